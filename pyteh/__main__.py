@@ -1,0 +1,3 @@
+from pyteh.cli import main
+
+main()

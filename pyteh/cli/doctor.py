@@ -1,0 +1,33 @@
+"""`pyteh doctor`. R is optional, so its absence is a finding and not a failure."""
+
+import typer
+
+from pyteh.errors import EngineError
+from r_bridge import installation
+from r_bridge.installation import Check
+from r_bridge.session import evaluate
+
+
+def _start_r() -> Check:
+    try:
+        for name in installation.PACKAGES:
+            evaluate("loadNamespace(name); NULL", name=name)
+    except EngineError as error:
+        rpy2 = installation.find().versions["rpy2"]
+        rebuild = f'pip install --force-reinstall --no-cache-dir --no-binary rpy2 "rpy2=={rpy2}"'
+        return Check("start-up", str(error), f"{rebuild}   (builds rpy2 against this R)")
+    return Check("start-up", "R starts through rpy2 and loads the packages")
+
+
+def examine() -> None:
+    checks = installation.find().checks()
+    if not any(check.remedy for check in checks):
+        checks.append(_start_r())
+    for subject, found, remedy in checks:
+        typer.echo(f"{'problem' if remedy else 'ok':8} {subject:13} {found}")
+        if remedy:
+            typer.echo(f"{'':8} To mend: {remedy}")
+    if any(check.remedy for check in checks):
+        typer.echo("\n--engine r is not ready. Everything else works without R.")
+    else:
+        typer.echo("\n--engine r is ready.")

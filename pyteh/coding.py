@@ -1,0 +1,111 @@
+"""Read a trial's arms and outcome from their columns, refusing what is ambiguous."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from pyteh.columns import distinct, first_row, label_text
+from pyteh.errors import InputError, listing, suggestion
+
+# A label with under this share of the smaller arm's rows is more likely a slip than a third arm.
+_STRAY_SHARE = 0.2
+
+
+class Arms(NamedTuple):
+    standard: object
+    experimental: object
+
+
+def _find(wanted: object, labels: Sequence[object]) -> object | None:
+    """The label that `wanted` names. 1, 1.0 and "1" name the same one."""
+    same = (label for label in labels if label == wanted or label_text(label) == label_text(wanted))
+    return next(same, None)
+
+
+def _arm(role: str, wanted: object, column: pd.Series, labels: Sequence[object]) -> object:
+    label = _find(wanted, labels)
+    if label is None:
+        raise InputError(
+            f"The {role} arm is given as {wanted!r}, but column {column.name!r} has no such label."
+            f"{suggestion(wanted, labels)} Name one of {listing(labels)}."
+        )
+    return label
+
+
+def read_arms(
+    column: pd.Series, standard: object, experimental: object, other_arms: Sequence[object]
+) -> Arms:
+    """The labels of the two arms to compare, as the column spells them."""
+    if column.isna().any():
+        raise InputError(
+            f"Column {column.name!r} is missing in {column.isna().sum()} rows (first in data row "
+            f"{first_row(column.isna())}). Fill in each patient's arm, or remove those not randomised."
+        )
+    labels = distinct(column)
+    if len(labels) < 2:
+        raise InputError(
+            f"Column {column.name!r} holds one arm only, {labels[0]!r}. "
+            "Give data with patients of both arms."
+        )
+    standard = _arm("standard", standard, column, labels)
+    declared = [_arm("other", label, column, labels) for label in other_arms]
+    if experimental is None:
+        rest = [label for label in labels if label != standard and label not in declared]
+        if len(rest) != 1:
+            raise InputError(
+                f"Column {column.name!r} holds the labels {listing(labels)}. Correct any that is "
+                "misspelt, or name the arm to compare with the standard as `experimental`."
+            )
+        experimental = rest[0]
+    arms = Arms(standard, _arm("experimental", experimental, column, labels))
+    if arms.standard == arms.experimental or any(arm in declared for arm in arms):
+        raise InputError(
+            f"An arm of column {column.name!r} is named twice among standard ({arms.standard!r}), "
+            f"experimental ({arms.experimental!r}) and other_arms. Give each arm one role."
+        )
+    _refuse_strays(column, arms, [label for label in labels if label not in (*arms, *declared)])
+    return arms
+
+
+def _refuse_strays(column: pd.Series, arms: Arms, others: Sequence[object]) -> None:
+    smaller_arm = min((column == arm).sum() for arm in arms)
+    spellings = {label_text(arm).strip().casefold() for arm in arms}
+    for label in others:
+        rows = column == label
+        respelt = label_text(label).strip().casefold() in spellings
+        if respelt or rows.sum() < _STRAY_SHARE * smaller_arm:
+            raise InputError(
+                f"Column {column.name!r} holds the unknown arm label {label!r} in {rows.sum()} of "
+                f"its rows (first in data row {first_row(rows)}).{suggestion(label, arms)} Correct "
+                "it, or list it under `other_arms` to leave those patients out."
+            )
+
+
+def read_events(column: pd.Series, event: object) -> tuple[pd.Series, object]:
+    """A binary outcome as 0 and 1, and the label of the event. No value may be missing."""
+    labels = distinct(column)
+    if len(labels) > 2:
+        raise InputError(
+            f"Column {column.name!r} is a binary outcome, but holds {len(labels)} values: "
+            f"{listing(labels)} ({labels[-1]!r} is first in data row "
+            f"{first_row(column == labels[-1])}). Recode it to two, with missing values left empty."
+        )
+    if event is None:
+        if not all(_find(label, (0, 1)) is not None for label in labels):
+            raise InputError(
+                f"Column {column.name!r} holds {listing(labels)}. Say which is the event with `event`."
+            )
+        event = 1
+    label = _find(event, labels)
+    if label is None:
+        raise InputError(
+            f"Column {column.name!r} has no events: the event is {event!r}, but the column holds "
+            f"only {listing(labels)}.{suggestion(event, labels)} Check `event` and the column."
+        )
+    if len(labels) == 1:
+        raise InputError(
+            f"Every patient has the event {label!r} in column {column.name!r}, so the arms cannot "
+            "differ. Check `event` and the column."
+        )
+    return (column == label).astype(float), label

@@ -1,0 +1,270 @@
+"""Grow a two-class forest with the same draws, in the same order, as randomForest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyteh.jit import helper, kernel
+from pyteh.learners.forest import gini
+from pyteh.learners.forest.ordering import RankSet, order_rows, rank_set
+from pyteh.learners.forest.quicksort import quick_order
+from pyteh.learners.forest.trees import (
+    LEAF,
+    NUMERIC,
+    Descent,
+    Trees,
+    add_tree,
+    descent,
+    empty_trees,
+    partition,
+    trimmed,
+)
+from pyteh.rng.twister import Twister, rounded_index, skip, uniform
+
+# Trees are grown in blocks of about this many nodes, since their size is not known beforehand.
+_BLOCK_NODES = 1 << 17
+# Above 0, the score of an unusable cut, and below the score of any usable one.
+_NO_SCORE = 1e-9
+
+
+class Training(NamedTuple):
+    x: np.ndarray  # float64[columns, rows]; a factor holds its codes
+    levels: np.ndarray  # int64 a column; 0 for a number
+    label: np.ndarray  # uint8 a row
+    class_weight: np.ndarray  # float64[2]
+    rank: np.ndarray  # uint32[columns, rows]
+    row_at: np.ndarray  # uint32[columns, rows], the inverse of `rank`
+    columns_tried: int
+    node_size: int
+
+
+class Growth(NamedTuple):
+    """The state of the tree being grown."""
+
+    weights: np.ndarray  # float64[rows, 2]: a row's weight in the bootstrap, under its class
+    rows: np.ndarray  # uint32: the distinct rows drawn, grouped by node
+    ranges: np.ndarray  # int64[nodes, 2]: each node's part of `rows`
+    totals: np.ndarray  # float64[nodes, 2]: each node's class weights
+    pool: np.ndarray  # int64 a column
+    ordered: np.ndarray  # uint32[2, rows]: a node's rows by the best column, and by the current one
+    rank_set: RankSet
+    level_totals: gini.LevelTotals
+
+
+class OutOfBag(NamedTuple):
+    times: np.ndarray  # float64 a row: the trees that left it out
+    votes: np.ndarray  # float64 a row: those of them that voted for the second class
+    descent: Descent
+
+
+@helper
+def _bootstrap(data: Training, tree: Growth, twister: Twister) -> None:
+    """Draw rows until both classes are among them, and make the root of those rows."""
+    n = len(data.label)
+    total0, total1 = 0.0, 0.0
+    while total0 == 0 or total1 == 0:
+        total0, total1 = 0.0, 0.0
+        for row in range(n):
+            tree.weights[row, 0] = tree.weights[row, 1] = 0.0
+        for _ in range(n):
+            drawn = np.uint32(rounded_index(twister, n))
+            label = data.label[drawn]
+            weight = data.class_weight[label]
+            tree.weights[drawn, label] += weight
+            total0 += weight * (1 - label)
+            total1 += weight * label
+    distinct = 0
+    for row in range(n):
+        tree.rows[distinct] = row
+        distinct += tree.weights[row, 0] + tree.weights[row, 1] > 0
+    tree.ranges[0, 0], tree.ranges[0, 1] = 0, distinct
+    tree.totals[0, 0], tree.totals[0, 1] = total0, total1
+
+
+@helper
+def _split_node(
+    data: Training, tree: Growth, trees: Trees, root: int, node: int, subset: int, twister: Twister
+) -> int:
+    """Store the node's best split and move its left rows to the front. Returns their number.
+
+    A split on a factor puts its levels at `subset`. With no usable cut the node stays a leaf.
+    """
+    rows = tree.rows[tree.ranges[node, 0] : tree.ranges[node, 1]]
+    totals = (tree.totals[node, 0], tree.totals[node, 1])
+    for column in range(len(tree.pool)):
+        tree.pool[column] = column
+    best, best_column, best_cut, current = _NO_SCORE, LEAF, gini.NO_CUT, 0
+    for tried in range(data.columns_tried):
+        remaining = len(tree.pool) - tried
+        at = rounded_index(twister, remaining)
+        column, tree.pool[at] = tree.pool[at], tree.pool[remaining - 1]
+        values = data.x[column]
+        if data.levels[column]:
+            goes_left = trees.goes_left[subset : subset + data.levels[column]]
+            score = gini.search_factor(
+                rows, values, tree.weights, totals, best, tree.level_totals, goes_left
+            )
+            if score > best:
+                best, best_column = score, column
+        else:
+            ordered = tree.ordered[current][: len(rows)]
+            order_rows(rows, data.rank[column], data.row_at[column], tree.rank_set, ordered)
+            best, cut = gini.search_numeric(ordered, values, tree.weights, totals, best, twister)
+            if cut != gini.NO_CUT:
+                best_column, best_cut, current = column, cut, 1 - current
+
+    trees.column[root + node] = best_column
+    if best_column == LEAF:
+        return 0
+    if data.levels[best_column]:
+        trees.subset[root + node] = subset
+        return partition(trees, root + node, data.x, rows, tree.ordered[0])
+    ordered, values = tree.ordered[1 - current], data.x[best_column]
+    trees.value[root + node] = (values[ordered[best_cut]] + values[ordered[best_cut + 1]]) / 2
+    for i in range(len(rows)):
+        rows[i] = ordered[i]
+    return best_cut + 1
+
+
+@helper
+def _add_child(tree: Growth, node: int, start: int, end: int) -> None:
+    total0, total1 = 0.0, 0.0
+    rows = tree.rows[start:end]
+    for i in range(len(rows)):
+        total0 += tree.weights[rows[i], 0]
+        total1 += tree.weights[rows[i], 1]
+    tree.ranges[node, 0], tree.ranges[node, 1] = start, end
+    tree.totals[node, 0], tree.totals[node, 1] = total0, total1
+
+
+@helper
+def _grow_tree(
+    data: Training, tree: Growth, trees: Trees, root: int, subset: int, twister: Twister
+) -> tuple[int, int]:
+    """Split nodes breadth first. Returns their number, and the next free place for levels."""
+    node, nodes = 0, 1
+    while node < nodes:
+        at = root + node
+        trees.column[at], trees.left[at], trees.value[at], trees.subset[at] = LEAF, 0, 0.0, NUMERIC
+        start, end = tree.ranges[node, 0], tree.ranges[node, 1]
+        mixed = tree.totals[node, 0] > 0 and tree.totals[node, 1] > 0
+        large = node == 0 or end - start > data.node_size
+        if mixed and large and nodes + 2 <= len(tree.ranges):
+            middle = start + _split_node(data, tree, trees, root, node, subset, twister)
+            if trees.column[at] != LEAF:
+                trees.left[at] = root + nodes
+                subset += data.levels[trees.column[at]]
+                _add_child(tree, nodes, start, middle)
+                _add_child(tree, nodes + 1, middle, end)
+                nodes += 2
+        node += 1
+    return nodes, subset
+
+
+@helper
+def _label_leaves(tree: Growth, trees: Trees, root: int, nodes: int, twister: Twister) -> None:
+    for node in range(nodes):
+        if trees.column[root + node] != LEAF:
+            continue
+        best, ties = 0.0, 1
+        for label in range(2):
+            weight = tree.totals[node, label]
+            if weight > best:
+                best, ties, trees.value[root + node] = weight, 1, label
+            if weight == best:
+                ties += 1
+                if uniform(twister) < 1 / ties:
+                    trees.value[root + node] = label
+
+
+@helper
+def _vote_out_of_bag(
+    data: Training, tree: Growth, trees: Trees, root: int, bag: OutOfBag, twister: Twister
+) -> None:
+    """randomForest spends draws on ties in these votes, so the stream depends on them."""
+    count = 0
+    for row in range(len(data.label)):
+        left_out = tree.weights[row, 0] + tree.weights[row, 1] == 0
+        bag.descent.rows[count] = row
+        bag.times[row] += left_out
+        count += left_out
+    add_tree(trees, root, data.x, bag.descent, count, bag.votes)
+    draws = 0
+    for row in range(len(data.label)):
+        draws += (bag.times[row] > 0) * (1 + (2 * bag.votes[row] >= bag.times[row]))
+    skip(twister, draws)
+
+
+@kernel
+def _grow_block(
+    data: Training, tree: Growth, bag: OutOfBag, trees: Trees, twister: Twister
+) -> tuple[int, int]:
+    """Grow trees while the largest possible one still fits. Returns the trees and levels stored."""
+    most_nodes = len(tree.ranges)
+    most_levels = most_nodes // 2 * len(tree.level_totals.shares)
+    grown, subset = 0, 0
+    while grown < len(trees.roots) - 1:
+        root = trees.roots[grown]
+        if root + most_nodes > len(trees.column) or subset + most_levels > len(trees.goes_left):
+            break
+        _bootstrap(data, tree, twister)
+        nodes, subset = _grow_tree(data, tree, trees, root, subset, twister)
+        _label_leaves(tree, trees, root, nodes, twister)
+        if nodes > 1:  # A tree that is only a root is grown again.
+            _vote_out_of_bag(data, tree, trees, root, bag, twister)
+            grown += 1
+            trees.roots[grown] = root + nodes
+    return grown, subset
+
+
+def _training(
+    x: np.ndarray, levels: np.ndarray, label: np.ndarray, columns_tried: int, node_size: int
+) -> Training:
+    n = len(label)
+    row_at = np.array([quick_order(values) for values in x])
+    rank = np.empty_like(row_at)
+    np.put_along_axis(rank, row_at, np.arange(n, dtype=np.uint32), axis=1)
+    class_rows = np.bincount(label, minlength=2).astype(float)
+    return Training(
+        x=x,
+        levels=levels,
+        label=label.astype(np.uint8),
+        class_weight=class_rows / n * n / class_rows,  # Not always 1: randomForest's rounding.
+        rank=rank,
+        row_at=row_at,
+        columns_tried=int(columns_tried),
+        node_size=int(node_size),
+    )
+
+
+def grow_forest(
+    x: np.ndarray,
+    levels: np.ndarray,
+    label: np.ndarray,
+    *,
+    trees: int,
+    columns_tried: int,
+    node_size: int,
+    twister: Twister,
+) -> list[Trees]:
+    """Grow the forest in blocks of trees. Some column must vary, and both classes occur."""
+    data = _training(x, levels, label, columns_tried, node_size)
+    n, most_nodes, most_levels = len(label), 2 * len(label) + 1, int(levels.max())
+    tree = Growth(
+        weights=np.empty((n, 2)),
+        rows=np.empty(n, dtype=np.uint32),
+        ranges=np.empty((most_nodes, 2), dtype=np.int64),
+        totals=np.empty((most_nodes, 2)),
+        pool=np.empty(len(x), dtype=np.int64),
+        ordered=np.empty((2, n), dtype=np.uint32),
+        rank_set=rank_set(n),
+        level_totals=gini.level_totals(most_levels),
+    )
+    bag = OutOfBag(times=np.zeros(n), votes=np.zeros(n), descent=descent(n))
+    blocks = []
+    while trees:
+        block = empty_trees(trees, most_nodes + _BLOCK_NODES, (n + _BLOCK_NODES) * most_levels)
+        grown, levels_stored = _grow_block(data, tree, bag, block, twister)
+        blocks.append(trimmed(block, grown, levels_stored))
+        trees -= grown
+    return blocks

@@ -1,0 +1,75 @@
+"""Put a node's rows in the order of a column, from ranks that were found once for the forest."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from pyteh.jit import helper
+
+# Up to this many rows, comparing every pair is quicker than the bit set: it never branches.
+_FEW_ROWS = 16
+_ONE = np.uint64(1)
+
+
+class RankSet(NamedTuple):
+    """Scratch space for ordering. Both bit sets are all zero between calls."""
+
+    bits: np.ndarray  # uint64, a bit a rank
+    occupied: np.ndarray  # uint64, a bit a word of `bits`, so that empty stretches cost nothing
+    few: np.ndarray  # uint32[_FEW_ROWS]
+
+
+def rank_set(rows: int) -> RankSet:
+    return RankSet(
+        bits=np.zeros(rows // 64 + 1, dtype=np.uint64),
+        occupied=np.zeros(rows // 4096 + 1, dtype=np.uint64),
+        few=np.zeros(_FEW_ROWS, dtype=np.uint32),
+    )
+
+
+@helper
+def _order_few(rows: np.ndarray, rank: np.ndarray, ranks: np.ndarray, out: np.ndarray) -> None:
+    for i in range(_FEW_ROWS):
+        ranks[i] = 0xFFFFFFFF
+    for i in range(len(rows)):
+        ranks[i] = rank[rows[i]]
+    for i in range(len(rows)):
+        smaller = 0
+        for other in range(_FEW_ROWS):
+            smaller += ranks[other] < ranks[i]
+        out[smaller] = rows[i]
+
+
+@helper
+def _order_many(
+    rows: np.ndarray, rank: np.ndarray, row_at: np.ndarray, scratch: RankSet, out: np.ndarray
+) -> None:
+    for i in range(len(rows)):
+        place = rank[rows[i]]
+        scratch.bits[np.uint32(place >> 6)] |= _ONE << np.uint64(place & 63)
+        scratch.occupied[np.uint32(place >> 12)] |= _ONE << np.uint64((place >> 6) & 63)
+    filled = 0
+    for group in range(len(scratch.occupied)):
+        words, scratch.occupied[group] = scratch.occupied[group], 0
+        while words:
+            word = np.uint32(64 * group + np.uint32(trailing_zeros(words)))
+            words &= words - _ONE
+            bits, scratch.bits[word] = scratch.bits[word], 0
+            while bits:
+                out[np.uint32(filled)] = row_at[
+                    np.uint32(64 * word + np.uint32(trailing_zeros(bits)))
+                ]
+                bits &= bits - _ONE
+                filled += 1
+
+
+@helper
+def order_rows(
+    rows: np.ndarray, rank: np.ndarray, row_at: np.ndarray, scratch: RankSet, out: np.ndarray
+) -> None:
+    """Write `rows` to `out` by ascending `rank`, of which `row_at` is the inverse."""
+    if len(rows) <= _FEW_ROWS:
+        _order_few(rows, rank, scratch.few, out)
+    else:
+        _order_many(rows, rank, row_at, scratch, out)

@@ -1,0 +1,129 @@
+"""How grown trees are stored, and how rows are sent down them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyteh.jit import helper, kernel
+
+LEAF = -1
+NUMERIC = -1
+
+
+class Trees(NamedTuple):
+    """Several trees, one after another, with each tree's nodes in order of creation."""
+
+    roots: np.ndarray  # int64 a tree, and one more for the first unused node
+    column: np.ndarray  # int32 a node: the column that it splits, or LEAF
+    left: np.ndarray  # int32 a node: its left child; the right child is the next node
+    value: np.ndarray  # float64 a node: the threshold, or a leaf's prediction
+    subset: np.ndarray  # int32 a node: where its levels start in `goes_left`, or NUMERIC
+    goes_left: np.ndarray  # bool a level of each split on a factor
+
+
+class Descent(NamedTuple):
+    """Scratch space for sending rows down a tree."""
+
+    rows: np.ndarray  # uint32 a row
+    spare: np.ndarray  # uint32 a row
+    pending: np.ndarray  # int64[depth, 3]: node, and the range of `rows` that reached it
+
+
+def empty_trees(trees: int, nodes: int, levels: int) -> Trees:
+    return Trees(
+        roots=np.zeros(trees + 1, dtype=np.int64),
+        column=np.empty(nodes, dtype=np.int32),
+        left=np.empty(nodes, dtype=np.int32),
+        value=np.empty(nodes),
+        subset=np.empty(nodes, dtype=np.int32),
+        goes_left=np.empty(levels, dtype=np.bool_),
+    )
+
+
+def trimmed(trees: Trees, count: int, levels: int) -> Trees:
+    """A copy of the first `count` trees that holds no unused room."""
+    nodes = trees.roots[count]
+    return Trees(
+        roots=trees.roots[: count + 1].copy(),
+        column=trees.column[:nodes].copy(),
+        left=trees.left[:nodes].copy(),
+        value=trees.value[:nodes].copy(),
+        subset=trees.subset[:nodes].copy(),
+        goes_left=trees.goes_left[:levels].copy(),
+    )
+
+
+def descent(rows: int) -> Descent:
+    # Pending ranges are disjoint and never empty, so there are at most as many as rows.
+    return Descent(
+        rows=np.empty(rows, dtype=np.uint32),
+        spare=np.empty(rows, dtype=np.uint32),
+        pending=np.empty((rows + 1, 3), dtype=np.int64),
+    )
+
+
+@helper
+def partition(trees: Trees, node: int, x: np.ndarray, rows: np.ndarray, spare: np.ndarray) -> int:
+    """Move the rows that go left to the front, keeping their order, and count them.
+
+    Every row is written to both sides, and only one side advances: a branch would be mispredicted
+    half the time.
+    """
+    values, threshold, subset = x[trees.column[node]], trees.value[node], trees.subset[node]
+    left = 0
+    if subset == NUMERIC:
+        for i in range(len(rows)):
+            row = rows[i]
+            rows[np.uint32(left)] = spare[np.uint32(i - left)] = row
+            left += values[row] <= threshold
+    else:
+        goes_left = trees.goes_left[subset:]
+        for i in range(len(rows)):
+            row = rows[i]
+            rows[np.uint32(left)] = spare[np.uint32(i - left)] = row
+            left += goes_left[np.uint32(values[row])]
+    for i in range(len(rows) - left):
+        rows[np.uint32(left + i)] = spare[i]
+    return left
+
+
+@helper
+def add_tree(
+    trees: Trees, root: int, x: np.ndarray, work: Descent, count: int, totals: np.ndarray
+) -> None:
+    """Add one tree's prediction to `totals`, for the first `count` of `work.rows`."""
+    node, start, end, depth = root, 0, count, 0
+    while True:
+        rows = work.rows[start:end]
+        if trees.column[node] == LEAF:
+            prediction = trees.value[node]
+            if prediction != 0:
+                for i in range(len(rows)):
+                    totals[rows[i]] += prediction
+            if depth == 0:
+                return
+            depth -= 1
+            node, start, end = (
+                work.pending[depth, 0],
+                work.pending[depth, 1],
+                work.pending[depth, 2],
+            )
+            continue
+        middle = start + partition(trees, node, x, rows, work.spare)
+        node = trees.left[node]
+        if middle == start:
+            node += 1
+        elif middle < end:
+            work.pending[depth, 0], work.pending[depth, 1] = node + 1, middle
+            work.pending[depth, 2] = end
+            depth += 1
+            end = middle
+
+
+@kernel
+def add_trees(trees: Trees, x: np.ndarray, work: Descent, totals: np.ndarray) -> None:
+    """Add every tree's prediction to `totals`. `x` has a row for each column of the data."""
+    for tree in range(len(trees.roots) - 1):
+        for row in range(len(totals)):
+            work.rows[row] = row
+        add_tree(trees, trees.roots[tree], x, work, len(totals), totals)

@@ -1,0 +1,1 @@
+"""The methods: a Trial goes in, and a frozen result comes out."""

@@ -1,0 +1,88 @@
+"""The results of a whole plan."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import reduce
+from html import escape
+from types import MappingProxyType
+from typing import Any
+
+import pandas as pd
+
+from pyteh.methods.exploration import Exploration
+from pyteh.methods.result import Result, TestResult
+from pyteh.methods.splitting import SplitTestResult
+from pyteh.plan.schema import Plan
+from pyteh.trial import Trial
+
+RESULTS_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Analysis:
+    """What `pyteh.run` returns. `pyteh.save` writes it to a folder."""
+
+    plan: Plan
+    trial: Trial
+    engine: str
+    hashes: dict[str, str]
+    versions: dict[str, str]
+    results: tuple[Result, ...]
+
+    @property
+    def tests(self) -> Mapping[str, TestResult]:
+        """Each test's result, by the name of its table in the plan."""
+        return MappingProxyType({r.name: r for r in self.results if isinstance(r, TestResult)})
+
+    @property
+    def split_tests(self) -> list[SplitTestResult]:
+        return [result for result in self.results if isinstance(result, SplitTestResult)]
+
+    @property
+    def exploration(self) -> Exploration | None:
+        return next((r for r in self.results if isinstance(r, Exploration)), None)
+
+    @property
+    def splits(self) -> pd.DataFrame | None:
+        """splits.csv, or None if no split test ran."""
+        tables = [result.splits for result in self.split_tests]
+        return reduce(lambda a, b: a.merge(b, on=["split", "seed"]), tables) if tables else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        own = (f"{result.title}: {text}" for result in self.results for text in result.warnings)
+        return (*self.trial.warnings, *own)
+
+    def tidy(self) -> pd.DataFrame:
+        """A row a test."""
+        rows = [(name, test.p_value, test.rejected) for name, test in self.tests.items()]
+        return pd.DataFrame(rows, columns=["test", "p_value", "rejected"])
+
+    def summary(self) -> str:
+        return "\n\n".join([self.plan.title, *(result.summary() for result in self.results)])
+
+    def to_dict(self) -> dict[str, Any]:
+        """results.json."""
+        effect = self.trial.effect(self.plan.alpha)
+        return {
+            "format": RESULTS_FORMAT,
+            "title": self.plan.title,
+            "n": self.trial.n,
+            "arms": self.trial.counts().to_dict("records"),
+            "overall_effect": {"measure": self.trial.outcome_type.effect_name, **effect._asdict()},
+            "tests": {name: test.to_dict() for name, test in self.tests.items()},
+            **{r.name: r.to_dict() for r in self.results if r.name not in self.tests},
+            "excluded": [exclusion._asdict() for exclusion in self.trial.exclusions],
+            "warnings": list(self.warnings),
+            "plan": self.plan.to_dict(),
+            "engine": self.engine,
+            "hashes": dict(self.hashes),
+            "versions": dict(self.versions),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Analysis {self.plan.title!r}: {', '.join(r.name for r in self.results)}>"
+
+    def _repr_html_(self) -> str:
+        parts = "".join(result._repr_html_() for result in self.results)
+        return f"<h3>{escape(self.plan.title)}</h3>{parts}"

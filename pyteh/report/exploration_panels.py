@@ -1,0 +1,99 @@
+"""Panels for the exploration: effects against a covariate, and the tree."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from pyteh.methods.effect_tree import EffectNode
+from pyteh.methods.exploration import Exploration, Profile
+from pyteh.report.style import BLUE, GREY, INK, wrapped
+
+_MOST_GROUP_LABELS = 12
+
+
+def _short_number(value: float, _: object = None) -> str:
+    for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e4, "k")):
+        if abs(value) >= size:
+            return f"{value / (1e3 if suffix == 'k' else size):g}{suffix}"
+    return f"{value:g}".replace("-", "−")
+
+
+def _scale_skewed(axes: Axes, values: np.ndarray) -> bool:
+    """Give a log scale, with room for zero, to a column that spans orders of magnitude."""
+    positive = values[values > 0]
+    if values.min() < 0 or np.ptp(np.log10(np.quantile(positive, [0.05, 0.95]))) < 2.5:
+        return False
+    decades = np.arange(np.floor(np.log10(positive.min())), np.ceil(np.log10(positive.max())))
+    ticks = 10.0 ** decades[:: -int(np.ceil(len(decades) / 4))]
+    axes.set_xscale("symlog", linthresh=10.0 ** decades[0], linscale=0.5)
+    axes.set_xticks([*ticks, 0] if values.min() == 0 else ticks)
+    axes.set_xticks([], minor=True)
+    return True
+
+
+def draw_profile(axes: Axes, profile: Profile, effects: np.ndarray) -> None:
+    x, label = profile.values, profile.covariate
+    if profile.groups:
+        x = x + np.random.default_rng(0).uniform(-0.25, 0.25, len(x))
+        axes.hlines(profile.fit, profile.grid - 0.35, profile.grid + 0.35, BLUE, lw=2.5, zorder=3)
+        if len(profile.groups) <= _MOST_GROUP_LABELS:
+            names = [wrapped(name, 14, 1) for name in profile.groups]
+            slanted = sum(map(len, names)) > 20
+            axes.set_xticks(
+                profile.grid, names, rotation=30 * slanted, ha="right" if slanted else "center"
+            )
+        else:
+            axes.set_xticks([])
+            label += f" ({len(profile.groups)} levels)"
+    else:
+        axes.plot(profile.grid, profile.fit, color=BLUE, linewidth=2.5, zorder=3)
+        if _scale_skewed(axes, x):
+            label += " (log scale)"
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.xaxis.set_major_formatter(FuncFormatter(_short_number))
+    axes.scatter(x, effects, s=5, color=GREY, alpha=0.45, linewidths=0, rasterized=True)
+    axes.axhline(0, color=INK, linewidth=0.6)
+    axes.set_xlabel(wrapped(label, 34, 2))
+
+
+def count_leaves(node: EffectNode) -> int:
+    return sum(map(count_leaves, node.children)) or 1
+
+
+def _depth(node: EffectNode) -> int:
+    return max((1 + _depth(child) for child in node.children), default=0)
+
+
+def _draw_node(axes: Axes, node: EffectNode, depth: int, rows: Iterator[int]) -> float:
+    """Draw a node to the left of its children, and return its height."""
+    heights = [_draw_node(axes, child, depth + 1, rows) for child in node.children]
+    height = float(np.mean(heights)) if heights else next(rows)
+    for below in heights:
+        corner = depth + 0.5
+        axes.plot(
+            [depth, corner, corner, depth + 1], [height, height, below, below], color=GREY, lw=1
+        )
+    effect = f"{node.effect:+.3g}".replace("-", "−")
+    condition = wrapped(node.condition, 26, 5)
+    face, edge = ("white", GREY) if heights else ("#E3F0F8", BLUE)
+    axes.text(
+        depth,
+        height,
+        f"{condition}\n{effect}  (n = {node.patients:,})",
+        ha="center",
+        va="center",
+        fontsize=8.5,
+        bbox={"boxstyle": "round,pad=0.4", "facecolor": face, "edgecolor": edge},
+    )
+    return height
+
+
+def draw_tree(axes: Axes, exploration: Exploration) -> None:
+    tree = exploration.tree
+    _draw_node(axes, tree, 0, count())
+    axes.set(xlim=(-0.5, _depth(tree) + 0.5), ylim=(count_leaves(tree) - 0.5, -0.5))
+    axes.set_axis_off()

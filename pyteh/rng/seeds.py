@@ -1,0 +1,21 @@
+"""Seeds derived from an analysis's own, in ways that plain R can follow."""
+
+import numpy as np
+
+from pyteh.rng.stream import LARGEST_SEED, RandomStream, check_seed
+
+__all__ = ["check_seed", "derive_seed", "draw_seeds"]
+
+# Stored results depend on these numbers: add to them, never change them.
+PURPOSES = {"exploration": 1}
+
+
+def draw_seeds(seed: int, count: int) -> list[int]:
+    """`set.seed(seed); floor(runif(count) * 2147483647)`."""
+    return np.floor(RandomStream(seed).uniform(count) * LARGEST_SEED).astype(int).tolist()
+
+
+def derive_seed(seed: int, purpose: str) -> int:
+    """The seed of one step of an analysis, so that no step's draws move another's."""
+    check_seed(seed)
+    return draw_seeds((int(seed) + 1000003 * PURPOSES[purpose]) % LARGEST_SEED, 1)[0]

@@ -1,0 +1,5 @@
+"""Simulated trials."""
+
+from pyteh.simulate.seaquamat import seaquamat_like
+
+__all__ = ["seaquamat_like"]

@@ -1,0 +1,68 @@
+"""One-sided tests of two arms.
+
+Each takes the experimental arm's outcomes, the standard arm's, and `alternative`, which is "less"
+or "greater" and speaks of the first sample, as in scipy.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from pyteh.errors import ImpossibleFitError
+
+TwoSampleTest = Callable[..., Any]
+
+
+def _toward(alternative: str, statistic: float) -> float:
+    """The statistic with the sign for which small values favour the alternative."""
+    return statistic if alternative == "less" else -statistic
+
+
+def _require_variation(*samples: np.ndarray) -> None:
+    if all(np.ptp(sample) == 0 for sample in samples):
+        raise ImpossibleFitError("the outcome does not vary in the subgroup")
+
+
+def fisher(experimental: np.ndarray, standard: np.ndarray, *, alternative: str) -> float:
+    """R's `fisher.test`."""
+    fewer = experimental if alternative == "less" else standard
+    patients, events = len(experimental) + len(standard), int(experimental.sum() + standard.sum())
+    counts = np.arange(int(fewer.sum()) + 1)
+    return min(
+        1.0, float(np.exp(stats.hypergeom.logpmf(counts, patients, events, len(fewer))).sum())
+    )
+
+
+def proportions(experimental: np.ndarray, standard: np.ndarray, *, alternative: str) -> float:
+    """R's `prop.test(correct = FALSE)`."""
+    pooled = np.concatenate([experimental, standard])
+    _require_variation(pooled)
+    error = np.sqrt(pooled.var() * (1 / len(experimental) + 1 / len(standard)))
+    return float(
+        special.ndtr(_toward(alternative, (experimental.mean() - standard.mean()) / error))
+    )
+
+
+def welch(experimental: np.ndarray, standard: np.ndarray, *, alternative: str) -> float:
+    """R's `t.test`."""
+    samples = (experimental, standard)
+    if min(map(len, samples)) < 2:
+        raise ImpossibleFitError("an arm has one patient in the subgroup")
+    _require_variation(*samples)
+    sizes = np.array([len(sample) for sample in samples])
+    variances = np.array([sample.var(ddof=1) for sample in samples]) / sizes
+    df = variances.sum() ** 2 / np.sum(variances**2 / (sizes - 1))
+    statistic = (experimental.mean() - standard.mean()) / np.sqrt(variances.sum())
+    return float(special.stdtr(df, _toward(alternative, statistic)))
+
+
+def wilcoxon(experimental: np.ndarray, standard: np.ndarray, *, alternative: str) -> float:
+    """R's `wilcox.test`: exact for small samples without ties, else normal with a correction."""
+    pooled = np.concatenate([experimental, standard])
+    _require_variation(pooled)
+    exact = max(len(experimental), len(standard)) < 50 and len(np.unique(pooled)) == len(pooled)
+    method = "exact" if exact else "asymptotic"
+    result = stats.mannwhitneyu(experimental, standard, alternative=alternative, method=method)
+    return float(result.pvalue)

@@ -1,0 +1,22 @@
+"""R's own packages behind pyteh's interfaces. This is the only code that imports rpy2.
+
+R runs in processes of its own, so nothing here starts R in, or changes the R session of, the caller.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from r_bridge.forest import RandomForestClassifier as RandomForestClassifier
+    from r_bridge.session import evaluate as evaluate
+
+# Loaded on first use, so that an R process does not have to import scikit-learn and numba.
+_HOMES = {"RandomForestClassifier": "r_bridge.forest", "evaluate": "r_bridge.session"}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'r_bridge' has no attribute {name!r}")

@@ -1,0 +1,33 @@
+"""What the estimators that run in R share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyteh.rng import RandomStream
+from r_bridge.session import evaluate
+
+
+def model_frame(x: np.ndarray, levels: np.ndarray) -> pd.DataFrame:
+    """An estimator's columns under names and levels that are safe in R.
+
+    A factor always has all its levels, so that R codes it alike in every call.
+    """
+    return pd.DataFrame(
+        {
+            f"x{place}": pd.Categorical.from_codes(values.astype(int), range(count))
+            if count
+            else values
+            for place, (values, count) in enumerate(zip(x, levels, strict=True))
+        }
+    )
+
+
+def fit_on_stream(call: str, stream: RandomStream, **variables: Any) -> bytes:
+    """Evaluate the R `call` with draws from `stream`, which moves on. Returns the stored model."""
+    fitted = evaluate(
+        f"fit_on_stream(state, {call})", state=stream.state.astype(float), **variables
+    )
+    stream.state = fitted["state"]
+    return bytes(fitted["model"])

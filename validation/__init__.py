@@ -1,0 +1,1 @@
+"""Checks too slow for the test suite: benchmarks and simulation studies."""
