@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from pyteh.errors import EngineError
 
-PACKAGES = ("randomForest",)
+PACKAGES = ("randomForest", "gbm", "glmnet", "mice", "survival")
 
 _LIST_VERSIONS = """
 cat("R", format(getRversion()), "\\n")

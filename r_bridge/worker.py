@@ -21,7 +21,9 @@ def serve() -> None:
     rinterface.initr()
     from r_bridge.convert import from_r, to_r
 
-    rinterface.evalr(resources.files("r_bridge").joinpath("R/engine.R").read_text("utf-8"))
+    for script in resources.files("r_bridge").joinpath("R/engine").iterdir():
+        if script.name.endswith(".R"):
+            rinterface.evalr(script.read_text("utf-8"))
     run = rinterface.globalenv["evaluate_request"]
 
     def answer(code: str, variables: dict[str, Any]) -> tuple[Any, Exception | None, list[str]]:

@@ -1,1 +1,1 @@
-"""Checks too slow for the test suite: benchmarks and simulation studies."""
+"""Evidence for pyteh's claims: Python against R, error rates and power, and benchmarks."""

@@ -15,8 +15,8 @@ import pandas as pd
 
 from pyteh.errors import ImpossibleFitError, InputError, check_choice, check_count
 from pyteh.methods.learner import Learner, Prediction
-from pyteh.methods.parallel import parallel_map
 from pyteh.methods.result import TestResult
+from pyteh.parallel import parallel_map
 from pyteh.rng import RandomStream, check_seed, draw_seeds
 from pyteh.rng.stream import SAMPLE_KINDS
 from pyteh.stats.aggregation import Rule

@@ -8,7 +8,6 @@ from pyteh.methods.splitting import SplitTestResult
 from pyteh.report.style import BLUE, INK, RED, SMALLEST_P, label_log_axis, legend, wrapped
 
 
-
 def draw_distribution(axes: Axes, result: SplitTestResult) -> None:
     edge, shares = result.rule.boundary()
     series = result.p_value_series()

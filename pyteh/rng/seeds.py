@@ -7,7 +7,17 @@ from pyteh.rng.stream import LARGEST_SEED, RandomStream, check_seed
 __all__ = ["check_seed", "derive_seed", "draw_seeds"]
 
 # Stored results depend on these numbers: add to them, never change them.
-PURPOSES = {"exploration": 1}
+PURPOSES = {
+    "exploration": 1,
+    "imputation": 2,
+    "imputed_set": 3,
+    "screening": 4,
+    "simulated_null": 5,
+    "risk_folds": 6,
+    "bootstrap": 7,
+    "permutation": 8,
+    "power": 9,
+}
 
 
 def draw_seeds(seed: int, count: int) -> list[int]:

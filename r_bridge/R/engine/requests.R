@@ -26,12 +26,3 @@ fit_on_stream <- function(state, model) {
   state <- get(".Random.seed", envir = globalenv())
   list(model = bytes, state = ifelse(is.na(state), -2^31, as.numeric(state)))
 }
-
-fit_forest <- function(x, label, trees, mtry, node_size) {
-  randomForest::randomForest(x, factor(label), ntree = trees, mtry = mtry, nodesize = node_size)
-}
-
-predict_forest <- function(model, x) {
-  loadNamespace("randomForest")
-  as.numeric(predict(unserialize(model), x, type = "prob")[, 2])
-}

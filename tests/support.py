@@ -1,0 +1,63 @@
+"""What many tests share."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyteh
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+
+needs_real_data = pytest.mark.skipif(
+    not (SHARED / "data").is_dir(), reason="the real trials are not in ../shared/data"
+)
+
+
+@cache
+def r_answers(topic):
+    """R's stored answers; tests/r_answers/regenerate.R makes them."""
+    return json.loads((ROOT / "tests" / "r_answers" / f"{topic}.json").read_text("utf-8"))
+
+
+def small_data(n=200, seed=0, interaction=0.0):
+    """A trial with a binary, a continuous and a survival outcome. `marker` modifies the effect."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(
+        {
+            "arm": rng.permutation(np.resize(["old", "new"], n)),
+            "age": rng.normal(50, 12, n).round(),
+            "marker": rng.normal(size=n).round(2),
+            "site": rng.choice(["north", "south", "west"], n),
+        }
+    )
+    linear = (data["age"] - 50) / 15 + interaction * data["marker"] * (data["arm"] == "new")
+    data["died"] = (rng.logistic(size=n) < linear - 0.5).astype(int)
+    data["score"] = (linear + rng.normal(size=n)).round(3)
+    event, censoring = rng.exponential(100 * np.exp(-linear)), rng.uniform(50, 400, n)
+    data["days"] = np.ceil(np.minimum(event, censoring))
+    data["relapsed"] = (event <= censoring).astype(int)
+    return data
+
+
+OUTCOMES = {
+    "binary": {"outcome": "died"},
+    "continuous": {"outcome": "score", "outcome_type": "continuous"},
+    "survival": {"outcome": "relapsed", "outcome_type": "survival", "time": "days", "horizon": 100},
+}
+
+
+def small_trial(data=None, kind="binary", **options):
+    """In all three outcomes, a higher linear predictor is worse."""
+    roles = {
+        "treatment": "arm",
+        "standard": "old",
+        "candidates": ["age", "marker"],
+        "adjust": ["site"],
+        "better": "lower",
+    }
+    return pyteh.Trial(small_data() if data is None else data, **OUTCOMES[kind] | roles | options)
