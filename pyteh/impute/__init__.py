@@ -1,5 +1,6 @@
 """Ways to fill in missing covariates."""
 
+from pyteh.impute.chained import ChainedImputer, Imputed
 from pyteh.impute.median import impute_median
 
-__all__ = ["impute_median"]
+__all__ = ["ChainedImputer", "Imputed", "impute_median"]
