@@ -2,16 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from pyteh.coding import read_arms, read_events
+from pyteh import impute
+from pyteh.coding import read_arms
 from pyteh.columns import as_covariate, first_row, is_factor, label_text, pick
-from pyteh.errors import InputError, check_choice, listing
-from pyteh.impute import impute_median
-from pyteh.stats.outcomes import OUTCOME_TYPES, Estimate
+from pyteh.errors import InputError, check_choice, check_count, listing
+from pyteh.outcome import check_outcome_options, read_outcome
+from pyteh.randomisation import Randomisation, group_codes
+from pyteh.stats.outcomes import Estimate
 
 
 class Exclusion(NamedTuple):
@@ -32,7 +35,7 @@ def column_names(option: str, names: Iterable[str]) -> tuple[str, ...]:
     return names
 
 
-def _read_only(values: pd.Series, dtype: type) -> np.ndarray:
+def _read_only(values: Any, dtype: type) -> np.ndarray:
     array: np.ndarray = np.array(values, dtype=dtype)
     array.setflags(write=False)
     return array
@@ -52,15 +55,23 @@ class Trial:
     other_arms : Labels of arms to leave out that would otherwise be taken for misspellings.
     adjust : Baseline covariates to adjust for, such as the site.
     factors : Covariates whose numbers are codes for categories.
-    outcome_type : "binary".
+    outcome_type : "binary", "continuous" or "survival".
     event : The outcome's label for the event; needed unless the column holds 0 and 1.
-    missing : "median" or "drop"; needed once a covariate has a missing value.
+    time : For survival, the column of times. `outcome` is then the event indicator, and `better`
+        speaks of the event: "lower" if fewer and later events are better.
+    horizon : For survival, the time at which risks are compared; by default the median time.
+    cluster : The column of clusters that were randomised whole, or whose outcomes correlate.
+    strata : The columns within which randomisation was stratified.
+    missing : "median", "mice" or "drop"; needed once a covariate has a missing value.
+    imputations, imputer : For "mice", the number of data sets, and what makes each.
     missing_outcome : "drop"; needed once an outcome is missing.
 
     Attributes
     ----------
-    y : The outcomes of the analysed patients, in file order; 1 for an event.
+    y : The outcomes of the analysed patients, in file order; 1 for an event. For survival it has
+        two columns, the time and the event.
     treated : Whether each of them is in the experimental arm.
+    clusters, strata : Their codes from 0, or None.
     exclusions : The rows left out, with the reason.
     warnings : All that was left out or filled in, in words.
     """
@@ -80,7 +91,13 @@ class Trial:
         factors: Sequence[str] = (),
         outcome_type: str = "binary",
         event: Any = None,
+        time: str | None = None,
+        horizon: float | None = None,
+        cluster: str | None = None,
+        strata: Sequence[str] = (),
         missing: str | None = None,
+        imputations: int = 50,
+        imputer: Any = None,
         missing_outcome: str | None = None,
     ) -> None:
         if not isinstance(data, pd.DataFrame):
@@ -91,23 +108,20 @@ class Trial:
         if data.empty:
             raise InputError("The data have no rows. Give one row for each patient.")
         check_choice("better", better, ("lower", "higher"))
-        check_choice("outcome_type", outcome_type, OUTCOME_TYPES)
+        check_outcome_options(outcome_type, event, time, horizon)
+        check_count("imputations", imputations)
         if missing is not None:
-            check_choice("missing", missing, ("median", "drop"))
+            check_choice("missing", missing, ("median", "mice", "drop"))
         if missing_outcome is not None:
             check_choice("missing_outcome", missing_outcome, ("drop",))
-        self.outcome, self.treatment, self.better, self.missing = (
-            outcome,
-            treatment,
-            better,
-            missing,
-        )
-        self.outcome_type = OUTCOME_TYPES[outcome_type]
+        self.outcome, self.time, self.treatment, self.better = outcome, time, treatment, better
+        self.missing, self.imputations, self._imputer = missing, imputations, imputer
+        self.cluster, self.strata_names = cluster, column_names("strata", strata)
         self.candidates = column_names("candidates", candidates)
         self.adjust = column_names("adjust", adjust)
         self.factors = column_names("factors", factors)
         self.exclusions: tuple[Exclusion, ...] = ()
-        self.warnings: tuple[str, ...] = ()
+        self.warnings: tuple[str, ...] = tuple(data.attrs.get("notes", ()))
         self._data = data.reset_index(drop=True)
         self._check_roles()
 
@@ -117,8 +131,19 @@ class Trial:
         self._leave_out_missing(missing_outcome)
         self.treated = _read_only(self._column(treatment) == arms.experimental, bool)
         self._check_arm_sizes()
-        events, label = read_events(self._column(outcome), event)
-        self.y, self.event = _read_only(events, float), label_text(label)
+        times = None if time is None else self._column(time)
+        read = read_outcome(
+            outcome_type, self._column(outcome), event, times, horizon, self.treated
+        )
+        self.y, self.event, self.outcome_type = _read_only(read.y, float), read.event, read.kind
+        self.horizon: float | None = getattr(read.kind, "horizon", None)
+        self.warnings += read.notes
+        if time is not None and better == "higher":
+            self.warnings += (
+                f"better is 'higher', so the event in {outcome!r} counts as good, like recovery. "
+                "If longer survival is better, set it to 'lower'.",
+            )
+        self._read_design()
         self._covariates = self._typed(self.covariate_names)
         self._check_variation()
         self._check_missing_rule()
@@ -138,6 +163,11 @@ class Trial:
 
     def covariates(self, names: Sequence[str] | None = None) -> pd.DataFrame:
         """Complete baseline columns: the candidates and then `adjust`, or any others by name."""
+        if self.awaits_imputation:
+            raise InputError(
+                "The trial has gaps that multiple imputation fills, so it has no one set of "
+                "covariates. pyteh.methods.completion.complete(trial, seed) gives the completed trials."
+            )
         names = self.covariate_names if names is None else names
         further = self._typed([name for name in names if name not in self.covariate_names])
         for name, column in further.items():
@@ -149,12 +179,57 @@ class Trial:
                     "`candidates` or `adjust` with a rule for missing values."
                 )
         frame = pd.concat([self._covariates, further], axis=1)[list(names)]
-        return impute_median(frame).reset_index(drop=True)
+        return impute.impute_median(frame).reset_index(drop=True)
+
+    def observed_covariates(self) -> pd.DataFrame:
+        """The candidates and then `adjust`, with their gaps."""
+        return self._covariates.reset_index(drop=True)
+
+    @property
+    def awaits_imputation(self) -> bool:
+        return self.missing == "mice" and bool(self._covariates.isna().any(axis=None))
+
+    @property
+    def imputer(self) -> Any:
+        return impute.ChainedImputer() if self._imputer is None else self._imputer
+
+    def completed(self, covariates: pd.DataFrame, notes: tuple[str, ...] = ()) -> Self:
+        """The same trial with one imputed data set."""
+        other = copy(self)
+        other._covariates = covariates[list(self.covariate_names)].set_axis(self._data.index)
+        other.warnings += notes
+        return other
+
+    def replace(self, *, treated: np.ndarray | None = None, y: np.ndarray | None = None) -> Self:
+        """The same patients with other arms or outcomes, for a permutation or a simulation."""
+        other = copy(self)
+        other.treated = self.treated if treated is None else _read_only(treated, bool)
+        other.y = self.y if y is None else _read_only(y, float)
+        return other
+
+    @property
+    def randomisation(self) -> Randomisation:
+        return Randomisation(
+            self.treated,
+            np.zeros(self.n, dtype=int) if self.strata is None else self.strata,
+            np.arange(self.n) if self.clusters is None else self.clusters,
+        )
+
+    def refuse_clusters(self, method: str) -> None:
+        if self.cluster is not None:
+            raise InputError(
+                f"{method} takes patients to be independent, so with the clusters in column "
+                f"{self.cluster!r} its p-value would be too small. The crossover and heterogeneity "
+                "tests allow for clusters."
+            )
 
     def missing_note(self, names: Sequence[str]) -> tuple[str, ...]:
         """What was filled in among these columns, as a warning; empty if nothing was."""
         gaps = self._gaps(names)
-        return (f"Missing values were filled in by the median: {gaps}.",) if gaps else ()
+        how = "the median"
+        if self.missing == "mice":
+            how = f"chained equations, in {self.imputations} data sets"
+        return (f"Missing values were filled in by {how}: {gaps}.",) if gaps else ()
 
     def counts(self) -> pd.DataFrame:
         """A row an arm, with its patients and a summary of their outcomes."""
@@ -170,7 +245,7 @@ class Trial:
 
     def effect(self, alpha: float = 0.05) -> Estimate:
         """The overall effect, experimental minus standard, with its 1 − α confidence interval."""
-        return self.outcome_type.effect(self.y[self.treated], self.y[~self.treated], alpha)
+        return self.outcome_type.effect(self.y, self.treated, alpha, self.clusters)
 
     def __repr__(self) -> str:
         return (
@@ -179,8 +254,28 @@ class Trial:
         )
 
     def _column(self, name: str) -> pd.Series:
-        roles = {self.outcome: "the outcome", self.treatment: "the treatment"}
-        return pick(self._data, name, roles.get(name, "a covariate"))
+        design = dict.fromkeys(self.strata_names, "a stratum") | {self.cluster: "the cluster"}
+        return pick(self._data, name, (design | self._roles).get(name, "a covariate"))
+
+    @property
+    def _roles(self) -> dict[Any, str]:
+        """The columns that cannot be covariates."""
+        time = {} if self.time is None else {self.time: "the time"}
+        return {self.outcome: "the outcome", self.treatment: "the treatment", **time}
+
+    def _read_design(self) -> None:
+        self.strata = self.clusters = None
+        if self.strata_names:
+            self.strata = _read_only(group_codes([*map(self._column, self.strata_names)]), int)
+        if self.cluster is not None:
+            column = self._column(self.cluster)
+            self.clusters = _read_only(group_codes([column]), int)
+            self.randomisation.check_clusters(column, (self.standard, self.experimental))
+        if self.strata is not None and not (self.randomisation.propensity % 1).any():
+            raise InputError(
+                f"No stratum of {listing(self.strata_names)} holds both arms. If whole groups were "
+                "randomised, name their column as `cluster`."
+            )
 
     def _typed(self, names: Sequence[str]) -> pd.DataFrame:
         self._refuse_outcome_and_treatment(names)
@@ -192,23 +287,25 @@ class Trial:
         return ", ".join(f"{count} in {name!r}" for name, count in counts.items() if count)
 
     def _refuse_outcome_and_treatment(self, names: Sequence[str]) -> None:
-        for name, role in ((self.outcome, "outcome"), (self.treatment, "treatment")):
+        for name, role in self._roles.items():
             if name in names:
                 raise InputError(
-                    f"Column {name!r} is the {role}, so it cannot also be a covariate. "
+                    f"Column {name!r} is {role}, so it cannot also be a covariate or a group. "
                     "Take it out of the list."
                 )
 
     def _check_roles(self) -> None:
         if not self.candidates:
             raise InputError("candidates is empty. Name at least one baseline covariate.")
-        if self.outcome == self.treatment:
-            raise InputError(f"Column {self.outcome!r} is both outcome and treatment. Change one.")
+        if len(self._roles) < 2 + (self.time is not None):
+            name = self.time if self.time in (self.outcome, self.treatment) else self.outcome
+            raise InputError(f"Column {name!r} is two of outcome, time and treatment. Change one.")
         both = [name for name in self.candidates if name in self.adjust]
         if both:
             raise InputError(f"{listing(both)} stands in both candidates and adjust. Choose one.")
-        self._refuse_outcome_and_treatment(self.covariate_names)
-        for name in (self.outcome, self.treatment, *self.covariate_names, *self.factors):
+        groups = self.strata_names + (() if self.cluster is None else (self.cluster,))
+        self._refuse_outcome_and_treatment(self.covariate_names + groups)
+        for name in (*self._roles, *self.covariate_names, *self.factors, *groups):
             self._column(name)
 
     def _leave_out(self, rows: pd.Series, reason: str) -> None:
@@ -218,14 +315,15 @@ class Trial:
             self._data = self._data[~rows]
 
     def _leave_out_missing(self, missing_outcome: str | None) -> None:
-        absent = self._column(self.outcome).isna()
-        if absent.any() and missing_outcome is None:
-            raise InputError(
-                f"The outcome {self.outcome!r} is missing in {absent.sum()} rows (first in data row "
-                f'{first_row(absent)}). Fill it in, or leave those patients out with outcome = "drop" '
-                'under [missing] (in Python, missing_outcome="drop").'
-            )
-        self._leave_out(absent, "outcome missing")
+        for name in filter(None, (self.outcome, self.time)):
+            absent = self._column(name).isna()
+            if absent.any() and missing_outcome is None:
+                raise InputError(
+                    f"The outcome {name!r} is missing in {absent.sum()} rows (first in data row "
+                    f'{first_row(absent)}). Fill it in, or leave those patients out with outcome = "drop" '
+                    'under [missing] (in Python, missing_outcome="drop").'
+                )
+            self._leave_out(absent, "outcome missing" if name == self.outcome else "time missing")
         if self.missing == "drop" and not self._data.empty:
             incomplete = self._typed(self.covariate_names).isna().any(axis=1)
             self._leave_out(incomplete, f"covariates missing ({self._gaps(self.covariate_names)})")
@@ -256,6 +354,14 @@ class Trial:
         if gaps and self.missing is None:
             raise InputError(
                 f"Covariates have missing values, and there is no rule for them: {gaps}. Set "
-                'covariates = "median" or "drop" under [missing] (in Python, missing="median").'
+                'covariates = "median", "mice" or "drop" under [missing] (in Python, missing="median").'
             )
         self.warnings += self.missing_note(self.covariate_names)
+
+
+def check_trial(trial: object) -> None:
+    if not isinstance(trial, Trial):
+        raise InputError(
+            f"The first argument is a {type(trial).__name__}, but must be a pyteh.Trial. "
+            "Make one with pyteh.Trial(data, outcome=..., treatment=..., ...)."
+        )

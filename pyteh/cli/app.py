@@ -1,17 +1,12 @@
 """The commands and their options."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import pyteh
-from pyteh.errors import EngineError, InputError
-
-BAD_INPUT = 2
+from pyteh.cli.options import Engine, EngineOption, Jobs, Overwrite, plain_errors
 
 app = typer.Typer(
     help="Test and report treatment effect heterogeneity in a randomised trial.",
@@ -20,28 +15,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-class Engine(StrEnum):
-    native = "native"
-    r = "r"
-
-
-Jobs = Annotated[
-    int | None,
-    typer.Option(metavar="N", help="Workers; all cores by default. Results do not depend on it."),
-]
-EngineOption = Annotated[Engine, typer.Option(help="Fit the learners natively or in R.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results in the folder.")]
-
-
-@contextmanager
-def _plain_errors() -> Iterator[None]:
-    try:
-        yield
-    except (InputError, EngineError) as error:
-        typer.echo(f"Error: {error}", err=True)
-        raise typer.Exit(BAD_INPUT) from None
 
 
 def _show_version(asked: bool) -> None:
@@ -73,7 +46,7 @@ def run(
     """Run a plan, and write results.json, splits.csv and report.html."""
     from pyteh.cli.running import run_plan
 
-    with _plain_errors():
+    with plain_errors():
         run_plan(plan, out, data=data, jobs=jobs, engine=engine.value, overwrite=overwrite)
 
 
@@ -90,7 +63,7 @@ def demo(
     """Analyse a simulated trial, and leave its plan and data to edit."""
     from pyteh.cli.running import run_demo
 
-    with _plain_errors():
+    with plain_errors():
         run_demo(out, jobs=jobs, engine=engine.value, overwrite=overwrite)
 
 

@@ -1,17 +1,18 @@
 """What pyteh's estimators share: factors as input, and the checks that scikit-learn expects."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pyteh.columns import as_covariate, as_numbers, distinct, is_factor, label_text
 from pyteh.errors import ImpossibleFitError, InputError, listing
+from pyteh.stats.cox import cumulative_hazard
 
 
 def _factor_type(column: pd.Series) -> pd.CategoricalDtype | None:
@@ -43,6 +44,26 @@ def _numbers(column: pd.Series) -> np.ndarray:
     return column.to_numpy(dtype=float, na_value=np.nan)
 
 
+class Encoded(NamedTuple):
+    """Columns that have been checked and encoded once. An estimator takes this in place of `X`,
+    and then checks neither it nor `y`: in a loop the checks would cost more than a small fit."""
+
+    x: np.ndarray  # float64[columns, rows]; a factor holds its codes
+    factors: list[pd.CategoricalDtype | None]
+    names: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Encoded":
+        return self._replace(x=self.x.take(rows, axis=1))
+
+    def without_last(self) -> "Encoded":
+        return Encoded(self.x[:-1], self.factors[:-1], self.names[:-1])
+
+
+def encode(frame: pd.DataFrame) -> Encoded:
+    reader = TabularEstimator()
+    return reader._encoded(reader._read(frame, fitting=True))
+
+
 class TabularEstimator(BaseEstimator):
     """An estimator that takes arrays, or data frames with text and categorical columns.
 
@@ -57,13 +78,20 @@ class TabularEstimator(BaseEstimator):
 
     def _read(self, X: Any, *, fitting: bool) -> np.ndarray:
         """`X` as floats, transposed, with a factor as its codes."""
+        if fitting:
+            self._checked = isinstance(X, Encoded)
+        if isinstance(X, Encoded):
+            if fitting:
+                self.factors_: list[pd.CategoricalDtype | None] = X.factors
+                self.feature_names_in_, self.n_features_in_ = X.names, len(X.names)
+            return X.x
         if not fitting:
             check_is_fitted(self)
         if not isinstance(X, pd.DataFrame) or X.empty:
             array = check_array(X, dtype=np.float64, estimator=self, input_name="X")
             validate_data(self, X, reset=fitting, skip_check_array=True)
             if fitting:
-                self.factors_: list[pd.CategoricalDtype | None] = [None] * array.shape[1]
+                self.factors_ = [None] * array.shape[1]
             elif any(self.factors_):
                 raise InputError("The model was fitted to factors, so X must be a data frame.")
             return np.array(array.T, order="C")
@@ -86,7 +114,14 @@ class TabularEstimator(BaseEstimator):
             )
         return x
 
+    def _encoded(self, x: np.ndarray) -> Encoded:
+        """What `_read` returned, for another estimator."""
+        names = getattr(self, "feature_names_in_", None)
+        return Encoded(x, self.factors_, np.arange(len(x)) if names is None else names)
+
     def _read_target(self, y: Any, x: np.ndarray) -> np.ndarray:
+        if self._checked:
+            return np.asarray(y)
         if y is None:
             raise InputError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
@@ -121,7 +156,8 @@ class BinaryClassifier(ClassifierMixin, TabularEstimator):
 
     def _read_target(self, y: Any, x: np.ndarray) -> np.ndarray:
         y = super()._read_target(y, x)
-        check_classification_targets(y)
+        if not self._checked:
+            check_classification_targets(y)
         self.classes_, label = np.unique(y, return_inverse=True)
         if len(self.classes_) > 2:
             raise InputError(
@@ -143,3 +179,56 @@ class BinaryClassifier(ClassifierMixin, TabularEstimator):
         """The likelier class; the first on a tie."""
         second = self.predict_proba(X)[:, 1] > 0.5
         return self.classes_[second.astype(int)]
+
+
+class Regressor(RegressorMixin, TabularEstimator):
+    def _read_target(self, y: Any, x: np.ndarray) -> np.ndarray:
+        y = super()._read_target(y, x)
+        if y.dtype.kind not in "fiub":
+            y = as_numbers(pd.Series(y, name="y")).to_numpy()
+        return np.asarray(y, dtype=float)
+
+    def _mean(self, x: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def predict(self, X: Any) -> np.ndarray:
+        return self._mean(self._read(X, fitting=False))
+
+
+class SurvivalEstimator(TabularEstimator):
+    """A proportional-hazards model. `y` has two columns: the time, and 1 for an event or 0.
+
+    A subclass gives `_linear_predictor`, and ends its `fit` with `_fit_baseline`.
+    """
+
+    def _read_target(self, y: Any, x: np.ndarray) -> np.ndarray:
+        if not self._checked:
+            if np.ndim(y) != 2 or np.shape(y)[1] != 2:
+                raise InputError(
+                    f"y has shape {np.shape(y)}. Give two columns: the time, and 1 for an event or 0."
+                )
+            y = check_array(y, dtype=np.float64, input_name="y")
+            check_consistent_length(x.T, y)
+            wrong = np.setdiff1d(y[:, 1], [0, 1])
+            if len(wrong):
+                raise InputError(f"y's second column holds {wrong[0]}. Code events 1, censoring 0.")
+        if not y[:, 1].any():
+            raise ImpossibleFitError("there are no events, and a fit needs some")
+        return np.asarray(y)
+
+    def _linear_predictor(self, x: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _fit_baseline(self, x: np.ndarray, y: np.ndarray) -> None:
+        self.event_times_, self.log_hazard_ = cumulative_hazard(self._linear_predictor(x), y)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The log relative hazard."""
+        return self._linear_predictor(self._read(X, fitting=False))
+
+    def predict_risk(self, X: Any, time: float) -> np.ndarray:
+        """The probability of the event by `time`."""
+        linear_predictor = self.predict(X)
+        passed = np.searchsorted(self.event_times_, time, "right")
+        log_hazard = linear_predictor + np.append(-np.inf, self.log_hazard_)[passed]
+        return np.asarray(-np.expm1(-np.exp(np.minimum(log_hazard, 10))))

@@ -48,6 +48,10 @@ class Result(ABC):
     def to_dict(self) -> dict[str, Any]:
         """The entry in results.json."""
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The result's own CSV files in the output folder, by file name."""
+        return {}
+
     def _paragraphs(self) -> list[str]:
         question, finding, shows, does_not_show = self.reading
         return [

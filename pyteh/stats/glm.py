@@ -8,12 +8,15 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.special import chdtrc, expit, logit, ndtr
+from scipy.special import chdtrc, expit, fdtrc, logit
 
 # R's documented defaults, kept so that separated fits stop at the same coefficients as R's.
 _TOLERANCE = 1e-8
 _MOST_ITERATIONS = 25
 _ALIASED = 1e-10
+_EPSILON = float(np.finfo(float).eps)
+# A residual sum of squares below this share of the total is rounding error.
+_ROUNDING = 1e-26
 
 
 class Fit(NamedTuple):
@@ -37,6 +40,13 @@ class Comparison(NamedTuple):
     p_value: float
 
 
+class Residuals(NamedTuple):
+    """Each row's first derivative of the log-likelihood in its linear predictor, and weight."""
+
+    values: np.ndarray
+    weights: np.ndarray
+
+
 class Family(Protocol):
     def fit(self, x: np.ndarray, y: np.ndarray) -> Fit: ...
 
@@ -44,6 +54,14 @@ class Family(Protocol):
 
     def link(self, mean: np.ndarray) -> np.ndarray:
         """A learner's predictions on the scale of the linear predictor."""
+
+    def residuals(self, linear_predictor: np.ndarray, y: np.ndarray) -> Residuals: ...
+
+    def score(
+        self, x: np.ndarray, y: np.ndarray, added: np.ndarray
+    ) -> tuple[np.ndarray, float, int]:
+        """Each row's part of the score for `added`, in the model of `x`; the model-based variance
+        of their sum, which is 0 if the data say nothing of `added`; and the model's rank."""
 
 
 def independent_columns(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -59,11 +77,26 @@ def independent_columns(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
         kept = np.delete(kept, np.argmax(aliased))
 
 
-def _coefficients(columns: int, kept: np.ndarray, r: np.ndarray, rotated: np.ndarray) -> np.ndarray:
+def from_rotated(columns: int, kept: np.ndarray, r: np.ndarray, rotated: np.ndarray) -> np.ndarray:
     coefficients = np.zeros(columns)
     if len(kept):
         coefficients[kept] = solve_triangular(r, rotated, check_finite=False)
     return coefficients
+
+
+def solve(information: np.ndarray, target: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.solve(information, target)
+    except np.linalg.LinAlgError:
+        return np.linalg.lstsq(information, target)[0]
+
+
+def likelihood_ratio(smaller: Fit, larger: Fit) -> Comparison:
+    df = larger.rank - smaller.rank
+    if df <= 0:
+        return Comparison(0.0, 0, 1.0)
+    statistic = max(0.0, smaller.deviance - larger.deviance)
+    return Comparison(statistic, df, float(chdtrc(df, statistic)))
 
 
 def _binomial_deviance(y: np.ndarray, linear_predictor: np.ndarray) -> float:
@@ -71,14 +104,8 @@ def _binomial_deviance(y: np.ndarray, linear_predictor: np.ndarray) -> float:
 
 
 def _newton_step(q: np.ndarray, y: np.ndarray, linear_predictor: np.ndarray) -> np.ndarray:
-    mean = expit(linear_predictor)
-    weights = np.maximum(mean * (1 - mean), np.finfo(float).eps)
-    information = q.T @ (q * weights[:, None])
-    target = q.T @ (weights * linear_predictor + y - mean)
-    try:
-        return np.linalg.solve(information, target)
-    except np.linalg.LinAlgError:
-        return np.linalg.lstsq(information, target)[0]
+    residuals, weights = BINOMIAL.residuals(linear_predictor, y)
+    return solve(q.T @ (q * weights[:, None]), q.T @ (weights * linear_predictor + residuals))
 
 
 class Binomial:
@@ -104,34 +131,71 @@ class Binomial:
         # rows by about 1 on the logit scale, however many steps came before.
         further = q @ _newton_step(q, y, linear_predictor) - linear_predictor
         separated = bool(np.abs(further).max() > 0.5)
-        coefficients = _coefficients(x.shape[1], kept, r, rotated)
+        coefficients = from_rotated(x.shape[1], kept, r, rotated)
         return Fit(coefficients, kept, linear_predictor, deviance, converged, separated)
 
     def compare(self, smaller: Fit, larger: Fit) -> Comparison:
-        """The likelihood-ratio test."""
-        df = larger.rank - smaller.rank
-        if df <= 0:
-            return Comparison(0.0, 0, 1.0)
-        statistic = max(0.0, smaller.deviance - larger.deviance)
-        return Comparison(statistic, df, float(chdtrc(df, statistic)))
+        return likelihood_ratio(smaller, larger)
 
     def link(self, mean: np.ndarray) -> np.ndarray:
         return logit(np.clip(mean, 0.001, 0.999))
 
-    def score_test(self, x: np.ndarray, y: np.ndarray, added: np.ndarray) -> float | None:
-        """Rao's one-sided p-value for a positive coefficient of `added`; None if it is aliased."""
-        mean = expit(self.fit(x, y).linear_predictor)
-        root_weights = np.sqrt(mean * (1 - mean))
-        _, q, _ = independent_columns(x * root_weights[:, None])
-        weighted = added * root_weights
-        information = float(np.sum((weighted - q @ (q.T @ weighted)) ** 2))
+    def residuals(self, linear_predictor: np.ndarray, y: np.ndarray) -> Residuals:
+        mean = expit(linear_predictor)
+        return Residuals(y - mean, np.maximum(mean * (1 - mean), _EPSILON))
+
+    def score(
+        self, x: np.ndarray, y: np.ndarray, added: np.ndarray
+    ) -> tuple[np.ndarray, float, int]:
+        fit = self.fit(x, y)
+        residuals, weights = self.residuals(fit.linear_predictor, y)
+        root = np.sqrt(weights)
+        _, q, _ = independent_columns(x[:, fit.kept] * root[:, None])
+        own = added * root - q @ (q.T @ (added * root))
         # Separated rows keep a trace of weight, which is not information.
-        if information < 1e-4:
-            return None
-        return float(ndtr(-(added @ (y - mean)) / np.sqrt(information)))
+        information = float(own @ own) if own @ own > 1e-4 * np.mean(added**2) else 0.0
+        return own / root * residuals, information, fit.rank
 
 
-BINOMIAL = Binomial()
+class Gaussian:
+    """Least squares. Its deviance is the residual sum of squares."""
+
+    def fit(self, x: np.ndarray, y: np.ndarray) -> Fit:
+        kept, q, r = independent_columns(x)
+        rotated = q.T @ y
+        fitted = q @ rotated
+        coefficients = from_rotated(x.shape[1], kept, r, rotated)
+        return Fit(coefficients, kept, fitted, float(np.sum((y - fitted) ** 2)))
+
+    def compare(self, smaller: Fit, larger: Fit) -> Comparison:
+        """The F test. The statistic is F times its degrees of freedom."""
+        fitted = larger.linear_predictor
+        df, residual_df = larger.rank - smaller.rank, len(fitted) - larger.rank
+        rounding = _ROUNDING * float(fitted @ fitted)
+        if df <= 0 or residual_df <= 0 or smaller.deviance <= rounding:
+            return Comparison(0.0, max(df, 0), 1.0)
+        gain = max(0.0, smaller.deviance - larger.deviance)
+        statistic = gain / max(larger.deviance, rounding) * residual_df
+        return Comparison(statistic, df, float(fdtrc(df, residual_df, statistic / df)))
+
+    def link(self, mean: np.ndarray) -> np.ndarray:
+        return mean
+
+    def residuals(self, linear_predictor: np.ndarray, y: np.ndarray) -> Residuals:
+        return Residuals(y - linear_predictor, np.ones(len(y)))
+
+    def score(
+        self, x: np.ndarray, y: np.ndarray, added: np.ndarray
+    ) -> tuple[np.ndarray, float, int]:
+        kept, q, _ = independent_columns(x)
+        own, residuals = added - q @ (q.T @ added), y - q @ (q.T @ y)
+        left, unexplained = float(own @ own), float(residuals @ residuals)
+        if left <= _ALIASED**2 * (added @ added) or unexplained <= _ROUNDING * (y @ y):
+            return own * residuals, 0.0, len(kept)
+        return own * residuals, left * unexplained / (len(y) - len(kept)), len(kept)
+
+
+BINOMIAL, GAUSSIAN = Binomial(), Gaussian()
 
 
 def with_intercept(*blocks: np.ndarray) -> np.ndarray:

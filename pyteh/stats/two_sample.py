@@ -1,7 +1,8 @@
 """One-sided tests of two arms.
 
 Each takes the experimental arm's outcomes, the standard arm's, and `alternative`, which is "less"
-or "greater" and speaks of the first sample, as in scipy.
+or "greater" and speaks of the first sample, as in scipy. For survival, "less" means fewer and later
+events.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import special, stats
 
 from pyteh.errors import ImpossibleFitError
+from pyteh.stats.survival import log_rank, restricted_mean_pseudo_values
 
 TwoSampleTest = Callable[..., Any]
 
@@ -66,3 +68,25 @@ def wilcoxon(experimental: np.ndarray, standard: np.ndarray, *, alternative: str
     method = "exact" if exact else "asymptotic"
     result = stats.mannwhitneyu(experimental, standard, alternative=alternative, method=method)
     return float(result.pvalue)
+
+
+def logrank(experimental: np.ndarray, standard: np.ndarray, *, alternative: str) -> float:
+    """R's `survdiff`, on one side."""
+    excess, variance = log_rank(experimental, standard)
+    if variance <= 0:
+        raise ImpossibleFitError("the subgroup has no event while both arms are at risk")
+    return float(special.ndtr(_toward(alternative, excess / np.sqrt(variance))))
+
+
+def restricted_mean(
+    experimental: np.ndarray, standard: np.ndarray, *, alternative: str, horizon: float
+) -> float:
+    """A z test of the mean time without the event, up to the horizon or to the end of the shorter
+    follow-up if that comes first."""
+    end = min(horizon, experimental[:, 0].max(), standard[:, 0].max())
+    first, second = (restricted_mean_pseudo_values(arm, end) for arm in (experimental, standard))
+    # An arm without events has an estimated variance of 0, and a z test then means nothing.
+    if min(first.var(), second.var()) <= 1e-20 * end**2:
+        raise ImpossibleFitError("an arm of the subgroup has no event before the horizon")
+    error = np.sqrt(first.var() / len(first) + second.var() / len(second))
+    return float(special.ndtr(_toward(alternative, (second.mean() - first.mean()) / error)))

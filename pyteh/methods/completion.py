@@ -1,0 +1,59 @@
+"""Multiple imputation: from a trial with gaps to one completed trial for each imputed data set."""
+
+from collections import Counter
+from functools import partial
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from pyteh.parallel import parallel_map
+from pyteh.rng import derive_seed, draw_seeds
+from pyteh.trial import Trial
+
+# The latest sets of each trial, so that the methods of one analysis share them.
+_latest: WeakKeyDictionary[Trial, tuple[tuple[int, bool], tuple[Trial, ...]]] = WeakKeyDictionary()
+
+
+def _outcome_columns(trial: Trial) -> pd.DataFrame:
+    """For survival, the event and the Nelson–Aalen hazard stand for the outcome."""
+    outcome = {trial.outcome: trial.y}
+    if trial.time is not None:
+        expected = trial.outcome_type.family.residuals(np.zeros(trial.n), trial.y).weights
+        outcome = {trial.outcome: trial.y[:, 1], trial.time: expected}
+    return pd.DataFrame(outcome | {trial.treatment: trial.treated.astype(float)})
+
+
+def complete(
+    trial: Trial,
+    seed: int,
+    *,
+    with_outcome: bool = False,
+    jobs: int | None = None,
+    progress: bool | None = None,
+) -> tuple[Trial, ...]:
+    """The completed trials, or just `trial` if it has nothing to impute by chained equations.
+
+    `with_outcome` puts the outcome and treatment into the imputation models. The split tests never
+    do: held-out outcomes would leak into training.
+    """
+    if not trial.awaits_imputation:
+        return (trial,)
+    key = (seed, with_outcome)
+    if trial in _latest and _latest[trial][0] == key:
+        return _latest[trial][1]
+    frame = trial.observed_covariates()
+    if with_outcome:
+        frame = pd.concat([frame, _outcome_columns(trial)], axis=1)
+    imputed = parallel_map(
+        partial(trial.imputer.impute, frame),
+        draw_seeds(derive_seed(seed, "imputation"), trial.imputations),
+        label="Imputations",
+        jobs=jobs,
+        threads=trial.imputer.runs_in_threads,
+        progress=progress,
+    )
+    events = Counter(event for one in imputed for event in one.events)
+    notes = tuple(f"In {n} of {len(imputed)} imputations: {event}" for event, n in events.items())
+    _latest[trial] = (key, tuple(trial.completed(one.frame, notes) for one in imputed))
+    return _latest[trial][1]
