@@ -37,7 +37,9 @@ def _events(reply: dict[str, Any], variables: list[Variable]) -> Iterator[str]:
                 )
             else:
                 yield f"mice set {name} aside as {kind}."
-        if target and not named(left_out):
+        if left_out.startswith("df set to"):
+            yield f"In imputing {named(target)[0]}, mice had more predictors than observed values."
+        elif target and not named(left_out):
             remark = re.sub(r"\s*\(?\d[\d.e-]*\)?", "", " ".join(left_out.split())).strip("* .")
             yield f"In imputing {named(target)[0]}, mice reported: {remark}."
     for name in named(" ".join(reply["second_run"])):

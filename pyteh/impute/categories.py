@@ -9,9 +9,11 @@ from scipy.special import expit, log_expit, logit, softmax
 
 from pyteh.impute.predictors import Predictors
 from pyteh.rng import RandomStream
+from pyteh.stats.glm import with_intercept
 
 _MOST_ITERATIONS = 500
-_PSEUDO_STEP = 0.5  # standard deviations
+# In standard deviations. Under perfect prediction this gives the probabilities nearest to mice's.
+_PSEUDO_STEP = 0.5
 
 
 class Sample(NamedTuple):
@@ -28,17 +30,22 @@ class Chances(NamedTuple):
     converged: bool
 
 
+def model_rows(x: Predictors, centred: np.ndarray) -> np.ndarray:
+    """A row a patient: an intercept and the rotated predictors, on which a fit converges fast."""
+    return with_intercept(centred.T @ x.rotation.T)
+
+
 def augment(x: Predictors, y: np.ndarray, levels: int) -> Sample:
     """Add light rows of every level on both sides of each predictor's mean.
 
     They keep estimates finite under perfect prediction (White, Daniel and Royston 2010), and
     together weigh as much as one patient for each coefficient.
     """
-    moves = _PSEUDO_STEP * np.vstack([x.steps, -x.steps])
-    points = np.repeat(np.column_stack([np.ones(len(moves)), moves]), levels, axis=0)
+    steps = np.diag(_PSEUDO_STEP * x.observed.std(axis=1))[:, x.kept]
+    points = np.repeat(model_rows(x, np.hstack([steps, -steps])), levels, axis=0)
     return Sample(
-        np.vstack([x.observed, points]),
-        np.concatenate([y, np.tile(np.arange(levels), len(moves))]),
+        np.vstack([model_rows(x, x.observed), points]),
+        np.concatenate([y, np.arange(len(points)) % levels]),
         np.concatenate([np.ones(len(y)), np.full(len(points), points.shape[1] / len(points))]),
         levels,
     )
@@ -126,10 +133,10 @@ def draw_levels(
     x: Predictors, y: np.ndarray, ordered: bool, stream: RandomStream
 ) -> tuple[np.ndarray, bool]:
     """A level for each missing row, and whether the model converged. Every level is in `y`."""
-    sample = augment(x, y, int(y.max()) + 1)
+    sample, wanted = augment(x, y, int(y.max()) + 1), model_rows(x, x.missing)
     if sample.levels == 2:
-        chances = logistic(sample, x.missing, stream)
+        chances = logistic(sample, wanted, stream)
     else:
-        chances = (proportional_odds if ordered else polytomous)(sample, x.missing)
+        chances = (proportional_odds if ordered else polytomous)(sample, wanted)
     cumulative = np.cumsum(chances.probabilities[:, :-1], axis=1)
     return (stream.uniform(len(cumulative))[:, None] > cumulative).sum(axis=1), chances.converged

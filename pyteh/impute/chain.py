@@ -7,11 +7,12 @@ import numpy as np
 
 from pyteh.impute.categories import draw_levels
 from pyteh.impute.matching import draw_matches
-from pyteh.impute.predictors import orthogonalise
+from pyteh.impute.predictors import predictors
 from pyteh.rng import RandomStream
 
 # From this correlation on, one column counts as a copy of another.
 _COPY = 0.999
+_FEWEST_PAIRS = 5
 
 
 class Variable(NamedTuple):
@@ -45,7 +46,9 @@ class Chain:
                 values[gaps] = self._resample(values[~gaps], gaps.sum())
         blocks = [v.terms(values) for v, values in zip(variables, self.values, strict=True)]
         self._design = np.vstack(blocks, dtype=float)
-        self._owners = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
+        sizes = [len(block) for block in blocks]
+        self._blocks = np.split(self._design, np.cumsum(sizes)[:-1])  # views, one a variable
+        self._owners = np.repeat(np.arange(len(sizes)), sizes)
         self._steps = [step for place in range(len(variables)) for step in self._plan(place)]
 
     def sweep(self) -> None:
@@ -53,8 +56,7 @@ class Chain:
         for step in self._steps:
             drawn = self._draw(step)
             self.values[step.target][step.wanted] = drawn
-            cells = np.ix_(self._owners == step.target, step.wanted)
-            self._design[cells] = self._variables[step.target].terms(drawn)
+            self._blocks[step.target][:, step.wanted] = self._variables[step.target].terms(drawn)
 
     def _resample(self, values: np.ndarray, count: int) -> np.ndarray:
         return values[self._stream.sample(len(values), count, replace=True)]
@@ -81,26 +83,28 @@ class Chain:
             self._note(target, f"its near copy {name!r} was left out where both are missing")
         for wanted, left_out in ((gaps & ~shared, [target]), (shared, [target, *copies])):
             if wanted.any():
-                terms = np.flatnonzero(~np.isin(self._owners, left_out))
+                terms = np.flatnonzero((self._owners[:, None] != left_out).all(axis=1))
                 yield _Step(target, observed, np.flatnonzero(wanted), terms)
 
     def _is_copy(self, target: int, other: int) -> bool:
         """Whether the two share gaps, and every term of `target` has its like in `other`."""
-        both = ~(self._gaps[target] | self._gaps[other])
-        if both.sum() < 3 or not (self._gaps[target] & self._gaps[other]).any():
+        if not (self._gaps[target] & self._gaps[other]).any():
             return False
-        first, second = (self._design[self._owners == k][:, both] for k in (target, other))
+        both = np.flatnonzero(~(self._gaps[target] | self._gaps[other]))
+        if len(both) < _FEWEST_PAIRS:
+            return False
+        first, second = (self._blocks[place].take(both, axis=1) for place in (target, other))
         first, second = (block - block.mean(axis=1, keepdims=True) for block in (first, second))
         sizes = np.outer(np.linalg.norm(first, axis=1), np.linalg.norm(second, axis=1))
         return bool((np.abs(first @ second.T) > _COPY * sizes).any(axis=1).all())
 
     def _draw(self, step: _Step) -> np.ndarray:
-        variable, rows = self._variables[step.target], self._design[step.terms]
+        variable = self._variables[step.target]
         y = variable.values[step.observed]
-        x = orthogonalise(rows.take(step.observed, axis=1), rows.take(step.wanted, axis=1))
-        if x.surplus:
+        x = predictors(self._design, step.terms, step.observed, step.wanted)
+        if len(x.kept) + len(x.redundant) < len(step.terms):
             self._note(step.target, "the last predictors were left out for want of observed values")
-        else:
+        elif len(x.redundant):
             for owner in dict.fromkeys(self._owners[step.terms[x.redundant]]):
                 other = self._variables[owner]
                 part = "a level of " if other.levels > 2 else ""
@@ -108,7 +112,7 @@ class Chain:
                     step.target,
                     f"{part}{other.name!r} was left out as a constant or collinear predictor",
                 )
-        if not len(x.steps):
+        if not len(x.kept):
             self._note(step.target, "no predictor was usable, so observed values were resampled")
             return self._resample(y, len(step.wanted))
         if not variable.levels:

@@ -5,8 +5,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pandas.api import types
-from pandas.api.extensions import ExtensionArray
 
 from pyteh.columns import as_numbers, is_factor
 from pyteh.errors import InputError, check_count
@@ -19,30 +19,36 @@ class Imputed(NamedTuple):
     events: tuple[str, ...]  # predictors left out and fallbacks used, in words
 
 
+def _seen(factor: pd.Series) -> np.ndarray:
+    """The codes of the levels that occur. No other level is ever imputed."""
+    codes = factor.array.codes
+    return np.flatnonzero(np.bincount(codes[codes >= 0]))
+
+
 def _variable(column: pd.Series) -> Variable:
-    if column.isna().all():
-        raise InputError(
-            f"Column {column.name!r} has no values to impute from. Take it out of the analysis."
-        )
     if is_factor(column):
-        codes = column.cat.codes.to_numpy()
-        seen = np.unique(codes[codes >= 0])
+        codes, seen = column.array.codes, _seen(column)
         values = np.where(codes < 0, np.nan, np.searchsorted(seen, codes))
-        return Variable(column.name, values, len(seen), bool(column.cat.ordered))
+        return Variable(column.name, values, len(seen), bool(column.dtype.ordered))
+    if column.dtype == np.float64 and not np.isinf(column.to_numpy()).any():
+        return Variable(column.name, column.to_numpy(), 0, False)
     if not types.is_numeric_dtype(column) or types.is_complex_dtype(column):
         raise InputError(
             f"Column {column.name!r} holds {column.dtype} values, which cannot enter an imputation "
             "model. Make it numbers or categorical."
         )
-    return Variable(column.name, as_numbers(column).to_numpy(), 0, False)
+    return Variable(column.name, as_numbers(column.reset_index(drop=True)).to_numpy(), 0, False)
 
 
-def _filled(column: pd.Series, variable: Variable, values: np.ndarray) -> ExtensionArray:
-    """Every imputed value is an observed one, so a donor's cell is copied and the dtype kept."""
-    gaps, source = np.isnan(variable.values), np.arange(len(column))
-    seen, first = np.unique(variable.values[~gaps], return_index=True)
-    source[gaps] = source[~gaps][first[np.searchsorted(seen, values[gaps])]]
-    return column.array.take(source)
+def _filled(column: pd.Series, variable: Variable, values: np.ndarray) -> ArrayLike:
+    """The completed values in the column's own dtype."""
+    if is_factor(column):
+        return pd.Categorical.from_codes(_seen(column)[values.astype(int)], dtype=column.dtype)
+    if column.dtype == np.float64:
+        return values
+    filled, gaps = column.array.copy(), np.isnan(variable.values)
+    filled[gaps] = pd.array(values[gaps]).astype(column.dtype)
+    return filled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,16 +76,21 @@ class ChainedImputer:
     def impute(self, frame: pd.DataFrame, seed: int) -> Imputed:
         """One completed copy of a frame of numbers and categoricals. Rows count by position."""
         check_seed(seed)
-        incomplete = np.flatnonzero(frame.isna().any())
-        completed = frame.copy()
-        if not len(incomplete):
-            return Imputed(completed, ())
-        columns = [column for _, column in frame.reset_index(drop=True).items()]
+        columns = [column for _, column in frame.items()]
         variables = [_variable(column) for column in columns]
+        if not any(np.isnan(variable.values).any() for variable in variables):
+            return Imputed(frame.copy(), ())
+        for variable in variables:
+            if np.isnan(variable.values).all():
+                raise InputError(
+                    f"Column {variable.name!r} has no values to impute from. "
+                    "Take it out of the analysis."
+                )
         values, events = self._complete(variables, seed)
-        for place in incomplete:
-            completed.isetitem(place, _filled(columns[place], variables[place], values[place]))
-        return Imputed(completed, events)
+        filled = dict(enumerate(map(_filled, columns, variables, values)))
+        return Imputed(
+            pd.DataFrame(filled, index=frame.index).set_axis(frame.columns, axis=1), events
+        )
 
     def _complete(
         self, variables: list[Variable], seed: int

@@ -18,6 +18,13 @@ impute_chained <- function(x, seed, iterations, donors) {
     if (!grepl("nothing left|No predictors were left", conditionMessage(error))) stop(error)
     x
   }
+  if (any(vapply(x, function(column) nlevels(column) > 2 && anyNA(column), TRUE))) {
+    for (package in c("nnet", "MASS")) {
+      if (!requireNamespace(package, quietly = TRUE)) {
+        stop(sprintf('mice needs %1$s to impute a factor. Run install.packages("%1$s").', package))
+      }
+    }
+  }
   loadNamespace("mice")
   set.seed(seed)
   varies <- vapply(x, function(column) length(unique(na.omit(column))) > 1, TRUE)
