@@ -1,0 +1,15 @@
+"""Gradient boosting that gives the numbers of R's gbm."""
+
+from pyteh.learners.boosting.estimators import (
+    GradientBoosting,
+    GradientBoostingClassifier,
+    GradientBoostingCox,
+    GradientBoostingRegressor,
+)
+
+__all__ = [
+    "GradientBoosting",
+    "GradientBoostingClassifier",
+    "GradientBoostingCox",
+    "GradientBoostingRegressor",
+]

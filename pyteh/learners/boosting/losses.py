@@ -1,0 +1,136 @@
+"""Each loss's residuals, leaf values and deviance.
+
+For the Cox loss `y` is the event indicator and rows run from the latest time to the earliest, so
+a row's risk set is itself and the rows before it. As in gbm, tied times count in that order.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pyteh.jit import helper
+
+GAUSSIAN, BERNOULLI, COX = 0, 1, 2
+CODES = {"gaussian": GAUSSIAN, "bernoulli": BERNOULLI, "coxph": COX}
+
+
+class Newton(NamedTuple):
+    """Work space for the leaves' Newton step."""
+
+    gradient: np.ndarray  # float64[leaves]
+    weight: np.ndarray  # float64[leaves]
+    information: np.ndarray  # float64[leaves, leaves]
+    hazard: np.ndarray  # float64[training rows], exp(score)
+    at_risk: np.ndarray  # float64[training rows], its sum over the row's risk set
+
+
+def new_newton(leaves: int, rows: int) -> Newton:
+    return Newton(*np.zeros((2, leaves)), np.zeros((leaves, leaves)), *np.zeros((2, rows)))
+
+
+def starting_score(loss: int, y: np.ndarray) -> float:
+    total = float(np.cumsum(y)[-1])  # in row order, which `sum` does not keep
+    if loss == GAUSSIAN:
+        return total / len(y)
+    return math.log(total / (len(y) - total)) if loss == BERNOULLI else 0.0
+
+
+@helper
+def fill_residuals(
+    loss: int, y: np.ndarray, score: np.ndarray, bag: np.ndarray, work: Newton, out: np.ndarray
+) -> None:
+    """The negative gradient of the loss, for the rows listed in `bag`."""
+    if loss == GAUSSIAN:
+        for row in bag:
+            out[row] = y[row] - score[row]
+    elif loss == BERNOULLI:
+        for row in bag:
+            out[row] = y[row] - 1 / (1 + math.exp(-score[row]))
+    else:
+        at_risk, cumulative_hazard = 0.0, 0.0
+        for row in bag:
+            work.hazard[row] = math.exp(score[row])
+            at_risk += work.hazard[row]
+            work.at_risk[row] = at_risk
+        for place in range(len(bag) - 1, -1, -1):
+            row = bag[place]
+            cumulative_hazard += y[row] / work.at_risk[row]
+            out[row] = y[row] - work.hazard[row] * cumulative_hazard
+
+
+@helper
+def _clear(work: Newton) -> None:
+    for leaf in range(len(work.gradient)):
+        work.gradient[leaf], work.weight[leaf] = 0.0, 0.0
+        for other in range(len(work.gradient)):
+            work.information[leaf, other] = 0.0
+
+
+@helper
+def bernoulli_steps(
+    y: np.ndarray,
+    residual: np.ndarray,
+    bag: np.ndarray,
+    leaves: np.ndarray,
+    work: Newton,
+    steps: np.ndarray,
+) -> None:
+    _clear(work)
+    for row in bag:
+        work.gradient[leaves[row]] += residual[row]
+        work.weight[leaves[row]] += (y[row] - residual[row]) * (1 - y[row] + residual[row])
+    for leaf in range(len(steps)):
+        steps[leaf] = work.gradient[leaf] / work.weight[leaf] if work.weight[leaf] else 0.0
+
+
+@helper
+def _solve(matrix: np.ndarray, right: np.ndarray, size: int, out: np.ndarray) -> None:
+    """Gauss-Jordan elimination of a positive definite system. A singular one gives zeros."""
+    for pivot in range(size):
+        if not matrix[pivot, pivot] > 1e-12:
+            return
+        for row in range(size):
+            if row != pivot:
+                factor = matrix[row, pivot] / matrix[pivot, pivot]
+                right[row] -= factor * right[pivot]
+                for column in range(size):
+                    matrix[row, column] -= factor * matrix[pivot, column]
+    for row in range(size):
+        out[row] = 1 / matrix[row, row] * right[row]
+
+
+@helper
+def cox_steps(
+    y: np.ndarray, bag: np.ndarray, leaves: np.ndarray, work: Newton, steps: np.ndarray
+) -> None:
+    """One Newton step for all leaves at once. Only differences count, so the last stays at 0."""
+    _clear(work)
+    free = len(steps) - 1
+    for row in bag:
+        work.weight[leaves[row]] += work.hazard[row]
+        if y[row]:
+            for leaf in range(free):
+                share = work.weight[leaf] / work.at_risk[row]
+                work.gradient[leaf] += (leaves[row] == leaf) - share
+                for other in range(free):
+                    other_share = work.weight[other] / work.at_risk[row]
+                    work.information[leaf, other] += share * ((leaf == other) - other_share)
+    _solve(work.information, work.gradient, free, steps)
+
+
+@helper
+def mean_deviance(loss: int, y: np.ndarray, score: np.ndarray) -> float:
+    """The deviance a row, or for the Cox loss an event. It is 0 if there is none."""
+    total, count, at_risk = 0.0, 0.0, 0.0
+    for row in range(len(y)):
+        if loss == GAUSSIAN:
+            total += (y[row] - score[row]) ** 2
+        elif loss == BERNOULLI:
+            total += 2 * (math.log(1 + math.exp(score[row])) - y[row] * score[row])
+        else:
+            at_risk += math.exp(score[row])
+            if y[row]:
+                total += 2 * (math.log(at_risk) - score[row])
+        count += y[row] if loss == COX else 1.0
+    return total / count if count else 0.0
