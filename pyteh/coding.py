@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pyteh.columns import distinct, first_row, label_text
+from pyteh.columns import distinct, first_row, is_factor, label_text, refuse_respellings
 from pyteh.errors import InputError, listing, suggestion
+from pyteh.spelling import fold
 
 # A label with under this share of the smaller arm's rows is more likely a slip than a third arm.
 _STRAY_SHARE = 0.2
+
+_YES = frozenset({"1", "yes", "y", "true"})
+_NO = frozenset({"0", "no", "n", "false"})
 
 
 class Arms(NamedTuple):
@@ -17,14 +21,40 @@ class Arms(NamedTuple):
     experimental: object
 
 
-def _find(wanted: object, labels: Sequence[object]) -> object | None:
-    """The label that `wanted` names. 1, 1.0 and "1" name the same one."""
-    same = (label for label in labels if label == wanted or label_text(label) == label_text(wanted))
-    return next(same, None)
+def _key(label: object) -> str:
+    return fold(label_text(label))
+
+
+def _spelt(wanted: object, labels: Sequence[object]) -> object | None:
+    exact = [
+        label for label in labels if label == wanted or label_text(label) == label_text(wanted)
+    ]
+    alike = [label for label in labels if _key(label) == _key(wanted)]
+    return exact[0] if exact else alike[0] if len(alike) == 1 else None
+
+
+def find_label(wanted: object, column: pd.Series, labels: Sequence[object]) -> object | None:
+    """The one of the column's `labels` that `wanted` names, or None.
+
+    1, 1.0 and "1" name the same one, and so do "New" and "new ". In a column with value labels a
+    code names its label and a label its code, but text that is some code's label is never a code.
+    """
+    found = _spelt(wanted, labels)
+    pairs = column.attrs.get("value_labels", {})
+    if found is not None:
+        return found
+    for code, label in pairs.items():
+        if _key(label) == _key(wanted):
+            return None if is_factor(column) else _spelt(code, labels)
+    if is_factor(column) and label_text(wanted) in pairs:
+        return _spelt(pairs[label_text(wanted)], labels)
+    if isinstance(wanted, bool):
+        return next((label for label in labels if _key(label) in (_YES if wanted else _NO)), None)
+    return None
 
 
 def _arm(role: str, wanted: object, column: pd.Series, labels: Sequence[object]) -> object:
-    label = _find(wanted, labels)
+    label = find_label(wanted, column, labels)
     if label is None:
         raise InputError(
             f"The {role} arm is given as {wanted!r}, but column {column.name!r} has no such label."
@@ -64,22 +94,34 @@ def read_arms(
             f"An arm of column {column.name!r} is named twice among standard ({arms.standard!r}), "
             f"experimental ({arms.experimental!r}) and other_arms. Give each arm one role."
         )
+    refuse_respellings(column, arms)
     _refuse_strays(column, arms, [label for label in labels if label not in (*arms, *declared)])
     return arms
 
 
 def _refuse_strays(column: pd.Series, arms: Arms, others: Sequence[object]) -> None:
     smaller_arm = min((column == arm).sum() for arm in arms)
-    spellings = {label_text(arm).strip().casefold() for arm in arms}
+    spellings = {_key(arm) for arm in arms}
     for label in others:
         rows = column == label
-        respelt = label_text(label).strip().casefold() in spellings
+        respelt = _key(label) in spellings
         if respelt or rows.sum() < _STRAY_SHARE * smaller_arm:
             raise InputError(
                 f"Column {column.name!r} holds the unknown arm label {label!r} in {rows.sum()} of "
                 f"its rows (first in data row {first_row(rows)}).{suggestion(label, arms)} Correct "
                 "it, or list it under `other_arms` to leave those patients out."
             )
+
+
+def _obvious_event(column: pd.Series, labels: Sequence[object]) -> object:
+    """The yes of a column of 0 and 1, yes and no, or true and false."""
+    yes = [label for label in labels if _key(label) in _YES]
+    no = [label for label in labels if _key(label) in _NO]
+    if len(yes) > 1 or len(no) > 1 or len(yes) + len(no) < len(labels):
+        raise InputError(
+            f"Column {column.name!r} holds {listing(labels)}. Say which is the event with `event`."
+        )
+    return yes[0] if yes else 1 if _key(no[0]) == "0" else "yes"
 
 
 def read_events(column: pd.Series, event: object) -> tuple[pd.Series, object]:
@@ -91,13 +133,10 @@ def read_events(column: pd.Series, event: object) -> tuple[pd.Series, object]:
             f"{listing(labels)} ({labels[-1]!r} is first in data row "
             f"{first_row(column == labels[-1])}). Recode it to two, with missing values left empty."
         )
+    refuse_respellings(column, labels)
     if event is None:
-        if not all(_find(label, (0, 1)) is not None for label in labels):
-            raise InputError(
-                f"Column {column.name!r} holds {listing(labels)}. Say which is the event with `event`."
-            )
-        event = 1
-    label = _find(event, labels)
+        event = _obvious_event(column, labels)
+    label = find_label(event, column, labels)
     if label is None:
         raise InputError(
             f"Column {column.name!r} has no events: the event is {event!r}, but the column holds "

@@ -9,9 +9,21 @@ import pandas as pd
 from pandas.api import types
 
 from pyteh.errors import InputError, listing, suggestion
+from pyteh.identifiers import refuse_identifier
+from pyteh.limits import check_levels, check_shape
+from pyteh.spelling import fold, respellings
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_COMMA_NUMBER = re.compile(r"[-+]?\d[\d.,]*,\d+(\.\d+)?", re.ASCII)
+_COMMA_NUMBER = re.compile(r"[-+]?\d[\d., ]*,\d+(\.\d+)?", re.ASCII)
+# A number with a bound, a currency or a unit: "<0.5", "(3)", "$20", "45%", "12 kg".
+_QUANTITY = re.compile(r"[<>≤≥=~($€£ ]*[-+]?\d[\d.,]*[-)]? ?(%|[^\W\d_][^\s]*)?")
+_DATE = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ]?[A-Za-z]{3,9}[- ]?\d{2,4})"
+    r"([T ]\d\d?:.*)?|\d\d?:\d\d:\d\d(\.\d+)?"
+)
+# Up to this many labels such as "1", "2", ">2" or "10 mg" pass for categories.
+FEW_LEVELS = 10
+_OR_FACTOR = " If its values are categories, list the column under `factors`."
 
 
 def is_factor(column: pd.Series) -> bool:
@@ -23,20 +35,67 @@ def first_row(mask: pd.Series) -> int:
     return int(mask.index[np.argmax(mask.to_numpy())]) + 1
 
 
-def pick(data: pd.DataFrame, name: object, role: str) -> pd.Series:
-    """One column by name, with blank text counted as missing."""
-    matches = sum(column == name for column in data.columns)
-    if matches == 0:
+def find_column(names: Iterable[object], name: object, role: str) -> object:
+    """The one of `names` that is `name`, or else differs from it in letter case or spacing only."""
+    names = list(names)
+    matches = [other for other in names if other == name]
+    if not matches and isinstance(name, str):
+        matches = [other for other in names if isinstance(other, str) and fold(other) == fold(name)]
+    if not matches:
         raise InputError(
-            f"The data have no column {name!r}, named as {role}.{suggestion(name, data.columns)} "
-            f"Name one of {listing(data.columns, 30)}."
+            f"The data have no column {name!r}, named as {role}.{suggestion(name, names)} "
+            f"Name one of {listing(names, 30)}."
         )
-    if matches > 1:
-        raise InputError(f"The data have {matches} columns named {name!r}. Rename all but one.")
-    column = data[name]
-    if types.is_numeric_dtype(column):
-        return column
-    return column.mask(np.array([isinstance(cell, str) and not cell.strip() for cell in column]))
+    if len(matches) > 1:
+        raise InputError(
+            f"The data have {len(matches)} columns named {name!r}: {listing(matches)}. "
+            "Rename all but one."
+        )
+    return matches[0]
+
+
+def refuse_aliases(data: pd.DataFrame, names: Iterable[object]) -> None:
+    """Refuse two spellings of one column, which would slip past any comparison of the names."""
+    spellings: dict[object, object] = {}
+    for name in names:
+        first = spellings.setdefault(find_column(data.columns, name, "a covariate"), name)
+        if first != name:
+            raise InputError(
+                f"{first!r} and {name!r} name the same column. Spell it one way throughout."
+            )
+
+
+def reading_notes(data: pd.DataFrame, names: Iterable[object]) -> tuple[str, ...]:
+    """The notes of `read_table`, without those about columns other than `names`."""
+    used = {find_column(data.columns, name, "a covariate") for name in names}
+    others = tuple(f"Column {name!r}" for name in data.columns if name not in used)
+    return tuple(note for note in data.attrs.get("notes", ()) if not note.startswith(others))
+
+
+def pick(data: pd.DataFrame, name: object, role: str) -> pd.Series:
+    """One column under the name given, with blank text counted as missing.
+
+    Its `attrs` hold what `read_table` recorded about it: `value_labels` and `verbatim`.
+    """
+    check_shape("The table", *data.shape)
+    found = find_column(data.columns, name, role)
+    column = data[found].copy(deep=False)
+    column.name, column.attrs = name, {}
+    if not types.is_numeric_dtype(column):
+        try:
+            values = column.unique()
+        except TypeError:
+            raise InputError(
+                f"Column {name!r} holds lists or the like. Give each patient one value."
+            ) from None
+        blanks = [value for value in values if isinstance(value, str) and not value.strip()]
+        if blanks:
+            column = column.mask(column.isin(blanks))
+    if found in data.attrs.get("value_labels", ()):
+        column.attrs["value_labels"] = data.attrs["value_labels"][found]
+    if found in data.attrs.get("verbatim", ()):
+        column.attrs["verbatim"] = True
+    return column
 
 
 def distinct(column: pd.Series) -> list:
@@ -49,14 +108,27 @@ def label_text(value: object) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
+def refuse_respellings(column: pd.Series, labels: Iterable[object]) -> None:
+    """Refuse labels such as "Male" and "male ", which are hardly meant as two."""
+    groups = respellings(label for label in labels if isinstance(label, str))
+    if groups and not column.attrs.get("verbatim"):
+        raise InputError(
+            f"Column {column.name!r} holds {listing(groups[0])}, which differ only in letter case, "
+            "spaces or a full stop. Spell them alike, or rename one if they mean different things."
+        )
+
+
 def as_factor(column: pd.Series) -> pd.Series:
     """Levels are in code-point order for text and in numeric order for numbers."""
     if is_factor(column):
-        return column.cat.remove_unused_categories()
+        factor = column.cat.remove_unused_categories()
+        refuse_respellings(column, factor.cat.categories)
+        return factor
     levels = distinct(column)
+    refuse_respellings(column, levels)
     all_numbers = all(isinstance(level, int | float) for level in levels)
     ordered = sorted(levels) if all_numbers else sorted(levels, key=label_text)
-    text = column.astype(object).map(label_text, na_action="ignore")
+    text = column.astype(object).map({level: label_text(level) for level in levels})
     return text.astype(pd.CategoricalDtype(list(dict.fromkeys(map(label_text, ordered)))))
 
 
@@ -66,10 +138,15 @@ def as_numbers(column: pd.Series, remedy: str = "") -> pd.Series:
         column = column.astype(object)
         text = column.map(lambda cell: not _is_number(cell), na_action="ignore").eq(True)
         if text.any():
+            if _COMMA_NUMBER.fullmatch(str(column[text].iloc[0]).strip()):
+                remedy += (
+                    " If the comma is a decimal mark, read the file with `decimal` set to ','."
+                )
             raise InputError(
                 f"Column {column.name!r} holds text where numbers are expected: "
                 f"{listing(distinct(column[text]), 5)} (first in data row {first_row(text)}). "
-                f"Replace it with a number, or leave the cell empty if the value is missing.{remedy}"
+                "Replace it with a number; if it means missing, empty the cell or list it under "
+                f"`missing_codes`.{remedy}"
             )
         column = column.where(column.notna(), np.nan)
     numbers = pd.Series(
@@ -90,24 +167,50 @@ def _is_number(cell: object) -> bool:
     return types.is_number(cell) or types.is_bool(cell)
 
 
+def _refuse_dates(column: pd.Series, labels: list) -> None:
+    if (
+        column.dtype.kind in "mMc"
+        or isinstance(column.dtype, pd.PeriodDtype)
+        or 2 * sum(bool(_DATE.fullmatch(str(label))) for label in labels) > len(labels)
+    ):
+        raise InputError(
+            f"Column {column.name!r} holds values such as {labels[0]}, which are neither plain "
+            "numbers nor labels. Turn it into plain numbers first, such as days since the trial "
+            f"opened.{_OR_FACTOR}"
+        )
+
+
+def _holds_numbers(column: pd.Series, labels: list) -> bool:
+    """Whether the column was meant as numbers, even if some of its cells are not."""
+    numbers = sum(map(_is_number, labels))
+    if is_factor(column):
+        return FEW_LEVELS < numbers < len(labels)
+    texts = [str(label).strip() for label in labels]
+    quantities = sum(bool(_QUANTITY.fullmatch(text)) for text in texts)
+    return (
+        numbers > 0
+        or any(map(_COMMA_NUMBER.fullmatch, texts))
+        or quantities > max(FEW_LEVELS, len(labels) / 2)
+    )
+
+
 def as_covariate(column: pd.Series, *, factor: bool = False) -> pd.Series:
-    """Floats or a factor. A mix of numbers and text is refused unless declared a factor."""
+    """Floats or a factor. Dates, or a mix of numbers and text, must be declared a factor."""
     if column.isna().all():
         raise InputError(
             f"Column {column.name!r} has no values in the analysed rows. Take it out of the analysis."
         )
-    if factor or is_factor(column):
-        return as_factor(column)
-    if column.dtype.kind in "mMc" or isinstance(column.dtype, pd.PeriodDtype):
-        raise InputError(
-            f"Column {column.name!r} holds {column.dtype} values such as {column.dropna().iloc[0]}. "
-            "Turn it into plain numbers first, such as days since the trial opened."
-        )
-    if types.is_numeric_dtype(column) or any(
-        _is_number(cell) or _COMMA_NUMBER.fullmatch(str(cell).strip()) for cell in distinct(column)
-    ):
-        return as_numbers(column, " If its values are categories, list the column under `factors`.")
-    return as_factor(column)
+    if not factor and column.dtype.kind not in "biuf":
+        labels = distinct(column)
+        if not is_factor(column):
+            _refuse_dates(column, labels)
+        factor = not _holds_numbers(column, labels)
+    covariate = as_factor(column) if factor else as_numbers(column, _OR_FACTOR)
+    refuse_identifier(covariate)
+    if factor:
+        check_levels(column.name, len(covariate.cat.categories))
+    covariate.attrs = {}
+    return covariate
 
 
 class Design(NamedTuple):

@@ -1,0 +1,193 @@
+"""Turn a file's columns into a data frame, with missing codes, value labels and one spelling a label.
+
+A note about one column starts with "Column" and its name, which `columns.reading_notes` relies on.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from pyteh.columns import FEW_LEVELS, NUMBER, is_factor, label_text
+from pyteh.errors import listing
+from pyteh.limits import MOST_LEVELS
+from pyteh.readers.cells import Cells, Stored, Table
+from pyteh.readers.numbers import decimal_mark, is_plain, style, to_number
+from pyteh.readers.options import Codes, Options
+from pyteh.spelling import fold, respellings, tidy
+
+MISSING = frozenset(
+    {"NA", ".", "N/A", "n/a", "NaN", "nan", "NULL", "<NA>"}
+    | {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
+)
+# Among numbers only, because among labels "Na" may be sodium.
+_MISSING_NUMBER = re.compile(r"na|n/a|n\.a\.?|nan|null|\.[a-z_]", re.IGNORECASE)
+
+
+def _lost_numbers(stored: Cells, cleaned: Cells, kind: pd.CategoricalDtype) -> bool:
+    """Whether a factor is a column of numbers that R once misread, as it does one with "." in it."""
+    levels = [level for level in cleaned.values if level]
+    if kind.ordered or len(levels) <= FEW_LEVELS or not all(map(NUMBER.fullmatch, levels)):
+        return False
+    return len(cleaned.values) < len(stored.values) or any("." in level for level in levels)
+
+
+class _Column:
+    """The steps that clean one column, and the notes that they leave."""
+
+    def __init__(self, name: str, codes: Codes, verbatim: bool) -> None:
+        self.name, self._verbatim = name, verbatim
+        self._texts = {fold(label_text(code)) for code in codes}
+        self._numbers = [float(code) for code in codes if NUMBER.fullmatch(str(code))]
+        self.notes: list[str] = []
+        self.value_labels: dict[str, str] = {}
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"Column {self.name!r} {text}.")
+
+    def _note_missing(self, codes: Any, rows: int) -> None:
+        if rows:
+            shown = listing(map(label_text, codes), 5)
+            self.note(f"holds {shown} in {rows} of its rows, read as missing")
+
+    def without_missing_text(self, cells: Cells) -> Cells:
+        texts = [value for value in cells.values if isinstance(value, str) and value]
+        gone = {text for text in texts if fold(text) in self._texts} if self._texts else set()
+        if not self._verbatim:
+            gone |= MISSING.intersection(texts)
+            gone |= {t for t in texts if len(t) <= 4 and _MISSING_NUMBER.fullmatch(t)}
+        if not gone:
+            return cells
+        rest = [value for value in cells.values if value not in gone]
+        numeric = bool(style(rest).marks)
+        if not numeric:
+            gone = {text for text in gone if text in MISSING or fold(text) in self._texts}
+        marked = np.array([value in gone for value in cells.values])
+        if not (numeric and gone == {"NA"}):  # That is how R writes a missing number.
+            self._note_missing(sorted(gone), cells.counts()[marked].sum())
+        return cells.renamed(["" if value in gone else value for value in cells.values])
+
+    def without_missing_numbers(self, values: pd.Series) -> pd.Series:
+        return self.without(values, values.isin(self._numbers)) if self._numbers else values
+
+    def without(self, values: pd.Series, rows: pd.Series) -> pd.Series:
+        self._note_missing(sorted(values[rows].unique().tolist()), rows.sum())
+        return values.mask(rows) if rows.any() else values
+
+    def numbers(self, cells: Cells, mark: str) -> pd.Series:
+        values = np.array([np.nan if v == "" else to_number(v, mark) for v in cells.values])
+        if example := next((v for v in cells.values if not is_plain(v, mark)), None):
+            self.note(f"was read with {example!r} as {to_number(example, mark):.15g}")
+        whole = np.all((values == np.round(values)) & (np.abs(values) < 2**53))
+        column = pd.Series((values.astype(np.int64) if whole else values)[cells.codes])
+        return self.without_missing_numbers(column)
+
+    def _one_spelling(self, cells: Cells) -> Cells:
+        """Each label takes its commonest spelling."""
+        if self._verbatim or len(cells.values) > 10 * MOST_LEVELS:
+            return cells
+        commonest = [cells.values[place] for place in np.argsort(-cells.counts(), kind="stable")]
+        usual = {other: group[0] for group in respellings(commonest) for other in group[1:]}
+        if not usual:
+            return cells
+        changes = [f"{other!r} as {label!r}" for other, label in usual.items()]
+        rest = f" and {len(changes) - 5} more" if len(changes) > 5 else ""
+        self.note(f"was read with {', '.join(changes[:5])}{rest}")
+        return cells.renamed([usual.get(value, value) for value in cells.values])
+
+    def labels(self, cells: Cells, *, like: pd.CategoricalDtype | None = None) -> pd.Series:
+        """Text; or, given `like`, a factor whose levels keep their order."""
+        cells = self._one_spelling(cells.renamed([*map(label_text, cells.values)]))
+        values = np.array([value or None for value in cells.values], dtype=object)
+        if like is None:
+            return pd.Series(values[cells.codes])
+        levels = [value for value in cells.values if value]
+        return pd.Series(pd.Categorical(values[cells.codes], levels, ordered=like.ordered))
+
+    def stored(self, stored: Stored) -> pd.Series:
+        values = stored.values.reset_index(drop=True).rename(None)
+        if stored.missing:
+            inside = [values.between(low, high) for low, high in stored.missing]
+            values = self.without(values, pd.concat(inside, axis=1).any(axis=1))
+        if types.is_numeric_dtype(values) and not types.is_bool_dtype(values):
+            values = self.without_missing_numbers(values)
+        if stored.labels:
+            values = self._labelled(values, stored.labels)
+        if not is_factor(values) and types.infer_dtype(values) not in ("string", "empty"):
+            return values
+        factor = values.astype("category")
+        texts = [*(tidy(label_text(level)) for level in factor.cat.categories), ""]
+        cells = Cells(texts, factor.cat.codes.to_numpy()).renamed(
+            texts
+        )  # The code -1 is the blank.
+        cleaned = self.without_missing_text(cells)
+        if not is_factor(values):
+            return self.labels(cleaned)
+        if not (stored.labels or self._verbatim) and _lost_numbers(cells, cleaned, factor.dtype):
+            self.note("is stored as a factor, but its levels are measurements and count as numbers")
+            return self.numbers(cleaned, ".")
+        return self.labels(cleaned, like=factor.dtype)
+
+    def _labelled(self, values: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
+        """A factor in the order of the codes, if every value has a label."""
+        text = types.infer_dtype(values) == "string"
+        if text:
+            values = values.map(tidy, na_action="ignore")
+            values = values.mask(values == "")
+        named = {
+            tidy(code) if text else code: tidy(label)
+            for code, label in labels.items()
+            if isinstance(code, str) == text and tidy(label)
+        }
+        present = sorted(values.dropna().unique().tolist())
+        used = {code: named[code] for code in present if code in named}
+        repeats = Counter(map(fold, used.values()))
+        used = {
+            code: label if repeats[fold(label)] == 1 else f"{label} ({label_text(code)})"
+            for code, label in used.items()
+        }
+        self.value_labels = {label_text(code): label for code, label in used.items()}
+        if used and len(used) == len(present):
+            return values.map(used).astype(pd.CategoricalDtype(list(used.values())))
+        if used:
+            pairs = listing((f"{code} = {label}" for code, label in self.value_labels.items()), 5)
+            self.note(
+                f"keeps its codes, because only some have labels: {pairs}. List any that mean "
+                "missing under `missing_codes`"
+            )
+        return values
+
+
+def to_frame(table: Table, options: Options) -> pd.DataFrame:
+    names = [tidy(name) for name in table.names]
+    codes, verbatim = options.codes_by_column(names), options.verbatim_columns(names)
+    cleaners = [_Column(name, codes.get(name, ()), name in verbatim) for name in names]
+    columns = [
+        cleaner.stored(column)
+        if isinstance(column, Stored)
+        else cleaner.without_missing_text(column)
+        for cleaner, column in zip(cleaners, table.columns, strict=True)
+    ]
+    styles = {
+        place: style(cells.values)
+        for place, cells in enumerate(columns)
+        if isinstance(cells, Cells) and names[place] not in verbatim
+    }
+    shown = {own.marks for own in styles.values() if own.example and len(own.marks) == 1}
+    for place, (cleaner, cells) in enumerate(zip(cleaners, columns, strict=True)):
+        if isinstance(cells, Cells):
+            mark = place in styles and decimal_mark(
+                cleaner.name, styles[place], shown, options.decimal, table.separator
+            )
+            columns[place] = cleaner.numbers(cells, mark) if mark else cleaner.labels(cells)
+    frame = pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
+    frame.attrs["notes"] = (*table.notes, *(note for each in cleaners for note in each.notes))
+    if value_labels := {each.name: each.value_labels for each in cleaners if each.value_labels}:
+        frame.attrs["value_labels"] = value_labels
+    if verbatim:
+        frame.attrs["verbatim"] = verbatim
+    return frame
