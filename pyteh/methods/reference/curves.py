@@ -1,0 +1,173 @@
+"""The effect in every reference class, with intervals, bands and the test of flatness."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from pyteh.methods.reference.options import Options
+from pyteh.methods.reference.risk_score import RiskScore
+from pyteh.methods.result import frozen
+from pyteh.rng import RandomStream, derive_seed
+from pyteh.stats import multiplier
+from pyteh.stats import reference_weights as weights
+from pyteh.stats.weighted_effects import (
+    Effects,
+    Measure,
+    Sample,
+    compare_arms,
+    departures,
+    interval,
+)
+
+KERNELS = {
+    "boxcar": (weights.boxcar, False),
+    "epanechnikov": (weights.epanechnikov, False),
+    "boxcar_max": (weights.boxcar, True),
+    "epanechnikov_max": (weights.epanechnikov, True),
+}
+# The test has its own classes, so that no option for drawing the curves can move its p-value.
+TESTED_TILTS = np.array([-10.0, -8, -6, -4, -2, 2, 4, 6, 8, 10])
+EXAMPLE_QUANTILE = 0.25
+
+
+class Scheme(NamedTuple):
+    name: str
+    classes: weights.Classes
+    rows: np.ndarray  # the class of each row of the table; near an edge, rows share one
+    quantiles: np.ndarray | None = None  # by default each class's mean risk quantile
+    tilts: np.ndarray | float = np.nan
+
+
+class Curves(NamedTuple):
+    table: pd.DataFrame
+    critical_values: dict[str, float]
+    statistic: float  # NaN without the test, or if no class can be compared with the whole trial
+    p_value: float
+
+
+def schemes(score: RiskScore, ranks: np.ndarray, options: Options) -> Iterator[Scheme]:
+    n, groups, points, only = len(ranks), options.groups, options.points, np.arange(1)
+    yield Scheme("overall", weights.tilted(np.zeros(1), n), only)
+    middles = (np.arange(groups) + 0.5) / groups
+    yield Scheme("quantile", weights.quantile_groups(groups, n), np.arange(groups), middles)
+    centres, rows = np.unique(
+        weights.full_centres(points, options.bandwidth, n), return_inverse=True
+    )
+    for name, (kernel, maximal) in KERNELS.items():
+        classes = weights.windows(kernel, centres, options.bandwidth, n, maximal=maximal)
+        yield Scheme(name, classes, rows, np.arange(points) / (points - 1))
+    tilts = np.unique(np.array(options.tilts, dtype=float))
+    yield Scheme("tilt", weights.tilted(tilts, n), np.arange(len(tilts)), tilts=tilts)
+    if score.target is not None:
+        classes = weights.matched(score.values, ranks, score.target, options.target_groups)
+        yield Scheme("target", classes, only)
+
+
+def _band_critical(effects: Effects, normals: np.ndarray, alpha: float) -> float:
+    assert effects.influence is not None
+    covariance = effects.influence @ effects.influence.T
+    usable = np.isfinite(effects.variance) & (np.diag(covariance) > 0)
+    pointwise = float(ndtri(1 - alpha / 2))
+    if not usable.any():
+        return pointwise
+    deviations = multiplier.largest_deviations(covariance[np.ix_(usable, usable)], normals)
+    return max(pointwise, multiplier.critical_value(deviations, alpha))
+
+
+def _flatness(sample: Sample, measure: Measure, n: int, normals: np.ndarray) -> tuple[float, float]:
+    effects, overall = (
+        compare_arms(sample, weights.tilted(tilts, n), measure, keep_influence=True)
+        for tilts in (TESTED_TILTS, np.zeros(1))
+    )
+    deviates, covariance = departures(effects, overall)
+    if not len(deviates):
+        return math.nan, 1.0
+    statistic = float(deviates.max())
+    deviations = multiplier.largest_deviations(covariance, normals)
+    return statistic, multiplier.exceedance(deviations, statistic)
+
+
+def _columns(
+    scheme: Scheme, effects: Effects, measure: Measure, critical: tuple[float, float], n: int
+) -> dict[str, np.ndarray]:
+    standard, experimental = effects.standard, effects.experimental
+    total = standard.weight + experimental.weight
+    divisor = np.where(total > 0, total, np.nan)
+    lower, upper = interval(effects, measure, critical[0])
+    band_lower, band_upper = interval(effects, measure, critical[1])
+    mean_rank = (standard.weighted_rank + experimental.weighted_rank) / divisor
+    squares = standard.squared_weight + experimental.squared_weight
+    by_class = {
+        "scheme": np.full(len(total), scheme.name),
+        "risk_quantile": weights.risk_quantiles(mean_rank, n),
+        "tilt": np.broadcast_to(scheme.tilts, len(total)),
+        "effect": effects.effect,
+        "lower": lower,
+        "upper": upper,
+        "effective_n": weights.effective_size(total, squares),
+        "standard": standard.estimate,
+        "experimental": experimental.estimate,
+        "band_lower": band_lower,
+        "band_upper": band_upper,
+        "standard_n": standard.patients.astype(int),
+        "experimental_n": experimental.patients.astype(int),
+        "mean_score": (standard.weighted_score + experimental.weighted_score) / divisor,
+        "from_quantile": weights.risk_quantiles(scheme.classes.first, n),
+        "to_quantile": weights.risk_quantiles(scheme.classes.last, n),
+    }
+    columns = {name: values[scheme.rows] for name, values in by_class.items()}
+    return columns if scheme.quantiles is None else columns | {"risk_quantile": scheme.quantiles}
+
+
+def estimate_curves(
+    sample: Sample, score: RiskScore, ranks: np.ndarray, measure: Measure, options: Options
+) -> Curves:
+    every = list(schemes(score, ranks, options))
+    sizes = [scheme.classes.size for scheme in every if options.band]
+    most = max([*sizes, len(TESTED_TILTS) if options.test else 0])
+    stream = RandomStream(derive_seed(options.seed, "bootstrap"))
+    normals = stream.normal(most * options.replicates).reshape(most, -1) if most else np.empty(0)
+    pointwise = float(ndtri(1 - options.alpha / 2))
+    parts, critical_values = [], {}
+    for scheme in every:
+        banded = options.band and scheme.name not in ("overall", "target")
+        effects = compare_arms(sample, scheme.classes, measure, keep_influence=banded)
+        if banded:
+            critical_values[scheme.name] = _band_critical(effects, normals, options.alpha)
+        critical = (pointwise, critical_values.get(scheme.name, math.nan))
+        parts.append(_columns(scheme, effects, measure, critical, len(ranks)))
+        del effects  # Its influences must go before the next scheme's are made.
+    table = pd.DataFrame({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+    flatness = _flatness(sample, measure, len(ranks), normals) if options.test else (math.nan,) * 2
+    return Curves(table, critical_values, *flatness)
+
+
+class WeightShape(NamedTuple):
+    """One class's weights along the risk quantile, scaled so that they sum to its effective size."""
+
+    scheme: str
+    quantiles: np.ndarray
+    heights: np.ndarray
+    effective_share: float
+
+
+def example_weights(bandwidth: float, groups: int) -> tuple[WeightShape, ...]:
+    """Each scheme's class for the lower quartile of risk, in a large trial without ties."""
+    n = 2001
+    ranks, reach = np.arange(1.0, n + 1), max(bandwidth, 2 / n)
+    centre = weights.full_centres(round(1 / EXAMPLE_QUANTILE) + 1, reach, n)[1:2]
+    group = int(EXAMPLE_QUANTILE * groups)
+    examples = {"quantile": (weights.quantile_groups(groups, n), group)}
+    for name, (kernel, maximal) in KERNELS.items():
+        examples[name] = (weights.windows(kernel, centre, reach, n, maximal=maximal), 0)
+    examples["tilt"] = (weights.tilted(np.array([weights.tilt_for(EXAMPLE_QUANTILE)]), n), 0)
+    quantiles, shapes = frozen(weights.risk_quantiles(ranks, n)), []
+    for name, (classes, row) in examples.items():
+        own = classes.weigh(slice(row, row + 1), ranks)[0]
+        heights = own * own.sum() / max(own @ own, 1e-300)
+        shapes.append(WeightShape(name, quantiles, frozen(heights), float(heights.mean())))
+    return tuple(shapes)

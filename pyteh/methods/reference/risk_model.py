@@ -1,0 +1,140 @@
+"""A regression of the outcome on baseline covariates, blind to treatment."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from pyteh.columns import design
+from pyteh.errors import InputError, listing
+from pyteh.methods.reference.populations import Groupings, Population
+from pyteh.stats.cox import cumulative_hazard
+from pyteh.stats.glm import with_intercept
+from pyteh.stats.random_intercepts import fit_random_intercepts
+from pyteh.trial import Trial
+
+_MOST_LEVELS = 2000  # the fit factorises a dense matrix of levels × levels
+
+
+class Regression(NamedTuple):
+    name: str
+    expected: Callable[[np.ndarray], np.ndarray]  # the outcome that a linear predictor stands for
+
+
+REGRESSIONS = {
+    "binary": Regression("logistic regression", expit),
+    "continuous": Regression("linear regression", np.asarray),
+    "survival": Regression("Cox regression", lambda linear: -np.expm1(-np.exp(linear.clip(max=9)))),
+}
+
+
+class Intercepts(NamedTuple):
+    columns: tuple[str, ...]
+    deviation: float
+    levels: pd.MultiIndex
+    values: np.ndarray
+
+    @property
+    def name(self) -> str:
+        return ":".join(self.columns)
+
+    def places(self, population: Population) -> np.ndarray:
+        """Each patient's level; −1 if the model has not seen it."""
+        return np.asarray(self.levels.get_indexer(_labels(population, self.columns)))
+
+
+class RiskModel(NamedTuple):
+    """A Cox model's intercept is the log of its baseline cumulative hazard at the horizon."""
+
+    terms: list[str]
+    coefficients: np.ndarray
+    intercepts: tuple[Intercepts, ...]
+    notes: tuple[str, ...]
+
+    def predict(self, population: Population) -> np.ndarray:
+        """The linear predictor. An unknown level has the average random intercept, which is 0."""
+        linear = np.full(len(population.covariates), self.coefficients[0])
+        # Not a matrix product: BLAS may round equal rows differently, and so break a tie.
+        for column, slope in zip(
+            design(population.covariates).matrix.T, self.coefficients[1:], strict=True
+        ):
+            linear += slope * column
+        for one in self.intercepts:
+            linear += np.append(one.values, 0)[one.places(population)]
+        return linear
+
+
+def _labels(population: Population, columns: tuple[str, ...]) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(population.groups[list(columns)].astype(object))
+
+
+def levels_of(population: Population, groupings: Groupings) -> list[pd.MultiIndex]:
+    """The levels of each grouping, if random intercepts can be fitted to them."""
+    levels = [_labels(population, columns).unique().sort_values() for columns in groupings]
+    for columns, own in zip(groupings, levels, strict=True):
+        if not 2 <= len(own) < len(population.y):
+            raise InputError(
+                f"In the {population.name} data, {listing(columns)} has {len(own)} levels for "
+                f"{len(population.y)} patients. Random intercepts need at least 2, and fewer than "
+                "there are patients. Take it out of `random`."
+            )
+    if sum(map(len, levels)) > _MOST_LEVELS:
+        raise InputError(
+            f"The columns under `random` have {sum(map(len, levels))} levels in all, and the fit takes "
+            f"at most {_MOST_LEVELS}. Use coarser groups, or fit the model elsewhere and give `score`."
+        )
+    return levels
+
+
+def _log_hazard_by(horizon: float, linear: np.ndarray, population: Population) -> float:
+    times, hazard = cumulative_hazard(linear, population.y)
+    if not (times <= horizon).any():
+        raise InputError(
+            f"The {population.name} data that the risk model is fitted to have no event by the "
+            f"horizon, {horizon:g}. Check the unit of time, or choose a later horizon."
+        )
+    return float(hazard[times <= horizon][-1])
+
+
+def fit_risk_model(population: Population, trial: Trial, groupings: Groupings) -> RiskModel:
+    columns = design(population.covariates)
+    x, terms = with_intercept(columns.matrix), ["intercept", *columns.names]
+    intercepts: tuple[Intercepts, ...] = ()
+    if groupings:
+        levels = levels_of(population, groupings)
+        codes = [
+            own.get_indexer(_labels(population, g))
+            for own, g in zip(levels, groupings, strict=True)
+        ]
+        mixed = fit_random_intercepts(x, population.y, codes)
+        fit = mixed.fixed
+        intercepts = tuple(
+            map(Intercepts, groupings, mixed.deviations.tolist(), levels, mixed.intercepts)
+        )
+    else:
+        fit = trial.outcome_type.family.fit(x, population.y)
+    coefficients = fit.coefficients.copy()
+    if trial.horizon is not None:
+        coefficients[0] = _log_hazard_by(trial.horizon, fit.linear_predictor, population)
+
+    notes = [
+        f"The random intercepts of {one.name!r} have an estimated spread of 0, so they add nothing."
+        for one in intercepts
+        if one.deviation == 0
+    ]
+    aliased = [term for place, term in enumerate(terms) if place and place not in fit.kept]
+    if aliased:
+        notes.append(
+            f"The risk model leaves out {listing(aliased)}: constant, or given by other terms, in the "
+            f"{population.name} data that it is fitted to."
+        )
+    if fit.separated:
+        notes.append(
+            "Some coefficient of the risk model has no finite estimate (separation), so some "
+            "predicted risks are at an extreme. Fewer terms or merged levels would mend it."
+        )
+    elif not fit.converged:
+        notes.append("The fit of the risk model did not converge. Try fewer terms.")
+    return RiskModel(terms, coefficients, intercepts, tuple(notes))

@@ -1,0 +1,120 @@
+"""Reference classes: weights that depend on a patient's rank by risk and on nothing else.
+
+Ranks run from 1 to n, and tied patients share their mean rank.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+
+class Classes(NamedTuple):
+    """Several reference classes. Weights are made on demand, so that a few can be held at a time."""
+
+    first: np.ndarray  # no patient ranked below this has weight in the class
+    last: np.ndarray  # nor one ranked above this
+    weigh: Callable[[slice, np.ndarray], np.ndarray]  # some classes × some ranks
+
+    @property
+    def size(self) -> int:
+        return len(self.first)
+
+
+def risk_quantiles(ranks: np.ndarray, n: int) -> np.ndarray:
+    return (ranks - 1) / (n - 1)
+
+
+def half_width(bandwidth: float, n: int) -> int:
+    """⌊γn⌋, but never so wide that no full window fits. 0.29 × 100 counts as 29."""
+    return min(math.floor(bandwidth * n + 1e-9), (n - 1) // 2)
+
+
+def full_centres(points: int, bandwidth: float, n: int) -> np.ndarray:
+    """Evenly spaced ranks. Those near an edge move in to the centre of the last full window."""
+    reach = half_width(bandwidth, n)
+    return np.clip(1 + np.arange(points) * (n - 1) / (points - 1), 1 + reach, n - reach)
+
+
+def boxcar(distance: np.ndarray) -> np.ndarray:
+    return (np.abs(distance) <= 1).astype(float)
+
+
+def epanechnikov(distance: np.ndarray) -> np.ndarray:
+    return 0.75 * np.maximum(1 - distance**2, 0)
+
+
+Kernel = Callable[[np.ndarray], np.ndarray]
+
+
+def windows(
+    kernel: Kernel, centres: np.ndarray, bandwidth: float, n: int, *, maximal: bool
+) -> Classes:
+    """A window about each centre. A maximal one reaches to the nearer end of the ranking."""
+    reach = np.full(len(centres), float(half_width(bandwidth, n)))
+    if maximal:
+        reach = np.maximum(reach, np.minimum(centres - 1, n - centres))
+    return Classes(
+        centres - reach,
+        centres + reach,
+        lambda rows, ranks: kernel((ranks - centres[rows, None]) / reach[rows, None]),
+    )
+
+
+def _of_everyone(count: int, n: int, weigh: Callable[[slice, np.ndarray], np.ndarray]) -> Classes:
+    return Classes(np.ones(count), np.full(count, float(n)), weigh)
+
+
+def tilted(tilts: np.ndarray, n: int) -> Classes:
+    """Weights exp(λQ), scaled to be at most 1."""
+
+    def weigh(rows: slice, ranks: np.ndarray) -> np.ndarray:
+        tilt = tilts[rows, None]
+        return np.exp(tilt * (risk_quantiles(ranks, n) - (tilt > 0)))
+
+    return _of_everyone(len(tilts), n, weigh)
+
+
+def tilt_for(quantile: float) -> float:
+    """The λ that moves the mean risk quantile of a large trial without ties to `quantile`."""
+
+    def gap(tilt: float) -> float:
+        return (0.5 if tilt == 0 else -1 / math.expm1(-tilt) - 1 / tilt) - quantile
+
+    return float(brentq(gap, -500, 500))
+
+
+def group_of(ranks: np.ndarray, groups: int, n: int) -> np.ndarray:
+    """⌊Q × groups⌋, with Q = 1 in the top group."""
+    return np.minimum(np.floor((ranks - 1) * groups / (n - 1)), groups - 1).astype(int)
+
+
+def quantile_groups(groups: int, n: int) -> Classes:
+    numbers = np.arange(groups)
+    edges = 1 + np.arange(groups + 1) * (n - 1) / groups
+    return Classes(
+        edges[:-1],
+        edges[1:],
+        lambda rows, ranks: (group_of(ranks, groups, n) == numbers[rows, None]).astype(float),
+    )
+
+
+def matched(scores: np.ndarray, ranks: np.ndarray, target: np.ndarray, groups: int) -> Classes:
+    """Weights that give each quantile group of the trial the share it has in a target population.
+
+    A patient of the target counts in the group of the trial's nearest score; the lower on a tie.
+    """
+    n = len(scores)
+    values, places = np.unique(scores, return_index=True)
+    nearest = places[np.searchsorted(values[:-1] / 2 + values[1:] / 2, target)]
+    group = group_of(ranks, groups, n)
+    wanted = np.bincount(group[nearest], minlength=groups) / len(target)
+    ratios = wanted * n / np.maximum(np.bincount(group, minlength=groups), 1)
+    return _of_everyone(1, n, lambda _, some: ratios[group_of(some, groups, n)][None, :])
+
+
+def effective_size(total: np.ndarray, squares: np.ndarray) -> np.ndarray:
+    """(Σw)² / Σw² from the two sums; 0 where nobody has weight."""
+    return np.divide(total**2, squares, out=np.zeros_like(total), where=squares > 0)
