@@ -11,9 +11,14 @@ if TYPE_CHECKING:
     from pyteh.methods.added_benefit import added_benefit_test as added_benefit_test
     from pyteh.methods.crossover import crossover_test as crossover_test
     from pyteh.methods.exploration import explore as explore
+    from pyteh.methods.heterogeneity import heterogeneity_test as heterogeneity_test
+    from pyteh.methods.reference import reference_classes as reference_classes
+    from pyteh.plan.locks import lock as lock
+    from pyteh.plan.power import power as power
     from pyteh.plan.runner import run as run
     from pyteh.readers import read_table as read_table
     from pyteh.report.folder import save as save
+    from pyteh.report.stored import load as load
     from pyteh.stats.aggregation import aggregate as aggregate
     from pyteh.trial import Trial as Trial
 
@@ -25,8 +30,13 @@ _HOMES = {
     "added_benefit_test": "pyteh.methods.added_benefit",
     "aggregate": "pyteh.stats.aggregation",
     "crossover_test": "pyteh.methods.crossover",
+    "heterogeneity_test": "pyteh.methods.heterogeneity",
     "explore": "pyteh.methods.exploration",
+    "load": "pyteh.report.stored",
+    "lock": "pyteh.plan.locks",
+    "power": "pyteh.plan.power",
     "read_table": "pyteh.readers",
+    "reference_classes": "pyteh.methods.reference",
     "run": "pyteh.plan.runner",
     "save": "pyteh.report.folder",
 }

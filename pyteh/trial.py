@@ -1,7 +1,7 @@
 """A trial's checked outcome, arms and covariates: the one input of every method."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from typing import Any, NamedTuple, Self
 
@@ -10,10 +10,19 @@ import pandas as pd
 
 from pyteh import impute
 from pyteh.coding import read_arms
-from pyteh.columns import as_covariate, first_row, is_factor, label_text, pick
+from pyteh.columns import (
+    as_covariate,
+    first_row,
+    is_factor,
+    label_text,
+    pick,
+    reading_notes,
+    refuse_aliases,
+)
 from pyteh.errors import InputError, check_choice, check_count, listing
 from pyteh.outcome import check_outcome_options, read_outcome
 from pyteh.randomisation import Randomisation, group_codes
+from pyteh.selection import logarithm, selected_rows
 from pyteh.stats.outcomes import Estimate
 
 
@@ -55,6 +64,8 @@ class Trial:
     other_arms : Labels of arms to leave out that would otherwise be taken for misspellings.
     adjust : Baseline covariates to adjust for, such as the site.
     factors : Covariates whose numbers are codes for categories.
+    log, log1p : Covariates to replace by log(x), or by log(1 + x).
+    select : Analyse only the rows with these values, such as `{"country": ["India", "Myanmar"]}`.
     outcome_type : "binary", "continuous" or "survival".
     event : The outcome's label for the event; needed unless the column holds 0 and 1.
     time : For survival, the column of times. `outcome` is then the event indicator, and `better`
@@ -89,6 +100,9 @@ class Trial:
         other_arms: Sequence[Any] = (),
         adjust: Sequence[str] = (),
         factors: Sequence[str] = (),
+        log: Sequence[str] = (),
+        log1p: Sequence[str] = (),
+        select: Mapping[str, Any] | None = None,
         outcome_type: str = "binary",
         event: Any = None,
         time: str | None = None,
@@ -120,10 +134,16 @@ class Trial:
         self.candidates = column_names("candidates", candidates)
         self.adjust = column_names("adjust", adjust)
         self.factors = column_names("factors", factors)
+        logged = column_names(
+            "log and log1p", column_names("log", log) + column_names("log1p", log1p)
+        )
+        self._plus_one = {name: name in log1p for name in logged}
         self.exclusions: tuple[Exclusion, ...] = ()
-        self.warnings: tuple[str, ...] = tuple(data.attrs.get("notes", ()))
+        self.warnings: tuple[str, ...] = ()
         self._data = data.reset_index(drop=True)
+        self._picked: dict[str, pd.Series] = {}
         self._check_roles()
+        self._select({} if select is None else select)
 
         arms = read_arms(self._column(treatment), standard, experimental, other_arms)
         self.standard, self.experimental = map(label_text, arms)
@@ -153,6 +173,11 @@ class Trial:
         return len(self.y)
 
     @property
+    def rows(self) -> np.ndarray:
+        """Each analysed patient's row in the data, from 1 and without the header."""
+        return np.asarray(self._data.index + 1)
+
+    @property
     def covariate_names(self) -> tuple[str, ...]:
         return self.candidates + self.adjust
 
@@ -160,6 +185,10 @@ class Trial:
     def benefit_sign(self) -> int:
         """Times an effect, this is positive where the experimental arm is the better one."""
         return 1 if self.better == "higher" else -1
+
+    @property
+    def effect_label(self) -> str:
+        return f"{self.outcome_type.effect_name}, {self.experimental} − {self.standard}"
 
     def covariates(self, names: Sequence[str] | None = None) -> pd.DataFrame:
         """Complete baseline columns: the candidates and then `adjust`, or any others by name."""
@@ -169,7 +198,10 @@ class Trial:
                 "covariates. pyteh.methods.completion.complete(trial, seed) gives the completed trials."
             )
         names = self.covariate_names if names is None else names
-        further = self._typed([name for name in names if name not in self.covariate_names])
+        others = [name for name in names if name not in self.covariate_names]
+        if others:
+            refuse_aliases(self._data, (*self._named, *others))
+        further = self._typed(others)
         for name, column in further.items():
             # Dropping more rows for one method's sake would change every other method's result.
             if column.isna().any() and self.missing != "median":
@@ -199,6 +231,10 @@ class Trial:
         other._covariates = covariates[list(self.covariate_names)].set_axis(self._data.index)
         other.warnings += notes
         return other
+
+    def roughly_completed(self) -> Self:
+        """A stand-in for the completed trials, to check a method's input before imputing."""
+        return self.completed(impute.impute_median(self._covariates))
 
     def replace(self, *, treated: np.ndarray | None = None, y: np.ndarray | None = None) -> Self:
         """The same patients with other arms or outcomes, for a permutation or a simulation."""
@@ -254,8 +290,24 @@ class Trial:
         )
 
     def _column(self, name: str) -> pd.Series:
-        design = dict.fromkeys(self.strata_names, "a stratum") | {self.cluster: "the cluster"}
-        return pick(self._data, name, (design | self._roles).get(name, "a covariate"))
+        if name not in self._picked:
+            roles: dict[Any, str] = dict.fromkeys(self.strata_names, "a stratum")
+            roles |= {self.cluster: "the cluster"} | self._roles
+            self._picked[name] = pick(self._data, name, roles.get(name, "a covariate"))
+        return self._picked[name]
+
+    def _select(self, select: Mapping[str, Any]) -> None:
+        if not isinstance(select, Mapping):
+            raise InputError(f"select is {select!r}, but must map columns to the values to keep.")
+        for name, wanted in select.items():
+            refuse_aliases(self._data, (*self._named, name))
+            if name in (self.outcome, self.time):
+                raise InputError(
+                    f"Rows are selected by the outcome {name!r}, which would undo the "
+                    "randomisation. Select by baseline columns only."
+                )
+            rows = selected_rows(pick(self._data, name, "a column to select by"), wanted)
+            self._leave_out(~rows, f"not selected by {name!r}")
 
     @property
     def _roles(self) -> dict[Any, str]:
@@ -280,6 +332,8 @@ class Trial:
     def _typed(self, names: Sequence[str]) -> pd.DataFrame:
         self._refuse_outcome_and_treatment(names)
         columns = {n: as_covariate(self._column(n), factor=n in self.factors) for n in names}
+        for name in filter(self._plus_one.__contains__, names):
+            columns[name] = logarithm(columns[name], plus_one=self._plus_one[name])
         return pd.DataFrame(columns, index=self._data.index)
 
     def _gaps(self, names: Sequence[str]) -> str:
@@ -305,14 +359,17 @@ class Trial:
             raise InputError(f"{listing(both)} stands in both candidates and adjust. Choose one.")
         groups = self.strata_names + (() if self.cluster is None else (self.cluster,))
         self._refuse_outcome_and_treatment(self.covariate_names + groups)
-        for name in (*self._roles, *self.covariate_names, *self.factors, *groups):
+        self._named = (*self._roles, *self.covariate_names, *self.factors, *self._plus_one, *groups)
+        for name in self._named:
             self._column(name)
+        refuse_aliases(self._data, self._named)
+        self.warnings += reading_notes(self._data, self._named)
 
     def _leave_out(self, rows: pd.Series, reason: str) -> None:
         if rows.any():
             self.exclusions += (Exclusion(reason, tuple((rows.index[rows] + 1).tolist())),)
             self.warnings += (f"Left out {rows.sum()} of the patients: {reason}.",)
-            self._data = self._data[~rows]
+            self._data, self._picked = self._data[~rows], {}
 
     def _leave_out_missing(self, missing_outcome: str | None) -> None:
         for name in filter(None, (self.outcome, self.time)):
@@ -346,7 +403,8 @@ class Trial:
         if constant:
             self.warnings += (f"Constant, and so of no use to any model: {listing(constant)}.",)
         for name, column in self._covariates.items():
-            if not is_factor(column) and self._column(name).map(type).eq(str).any():
+            given = self._column(name)
+            if given.dtype.kind == "O" and not is_factor(column) and given.map(type).eq(str).any():
                 self.warnings += (f"Column {name!r} holds numbers as text; they count as numbers.",)
 
     def _check_missing_rule(self) -> None:
@@ -357,6 +415,10 @@ class Trial:
                 'covariates = "median", "mice" or "drop" under [missing] (in Python, missing="median").'
             )
         self.warnings += self.missing_note(self.covariate_names)
+        if self._plus_one:
+            self.warnings += (
+                f"On a log scale, in every model and figure: {listing(self._plus_one)}.",
+            )
 
 
 def check_trial(trial: object) -> None:

@@ -4,14 +4,17 @@ R runs in processes of its own, so nothing here starts R in, or changes the R se
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from r_bridge.forest import RandomForestClassifier as RandomForestClassifier
-    from r_bridge.session import evaluate as evaluate
+from typing import Any
 
 # Loaded on first use, so that an R process does not have to import scikit-learn and numba.
-_HOMES = {"RandomForestClassifier": "r_bridge.forest", "evaluate": "r_bridge.session"}
+_MODULES = {
+    "boosting": ("GradientBoostingClassifier", "GradientBoostingCox", "GradientBoostingRegressor"),
+    "forest": ("ForestByArm", "RandomForestClassifier", "RandomForestRegressor", "ResidualForest"),
+    "lasso": ("LassoClassifier", "LassoCox", "LassoRegressor"),
+    "mice": ("ChainedImputer",),
+    "session": ("evaluate",),
+}
+_HOMES = {name: f"r_bridge.{module}" for module, names in _MODULES.items() for name in names}
 
 __all__ = list(_HOMES)
 

@@ -1,12 +1,22 @@
 """The commands and their options."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import pyteh
-from pyteh.cli.options import Engine, EngineOption, Jobs, Overwrite, plain_errors
+from pyteh.cli.options import (
+    DataFile,
+    Engine,
+    EngineOption,
+    Jobs,
+    OutFolder,
+    Overwrite,
+    PlanFile,
+    Scheduler,
+    plain_errors,
+)
 
 app = typer.Typer(
     help="Test and report treatment effect heterogeneity in a randomised trial.",
@@ -33,24 +43,6 @@ def _options(
 
 
 @app.command()
-def run(
-    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="The plan, a TOML file.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
-    data: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Data to use in place of the plan's.")
-    ] = None,
-    jobs: Jobs = None,
-    engine: EngineOption = Engine.native,
-    overwrite: Overwrite = False,
-) -> None:
-    """Run a plan, and write results.json, splits.csv and report.html."""
-    from pyteh.cli.running import run_plan
-
-    with plain_errors():
-        run_plan(plan, out, data=data, jobs=jobs, engine=engine.value, overwrite=overwrite)
-
-
-@app.command()
 def demo(
     out: Annotated[
         Path | None,
@@ -65,6 +57,96 @@ def demo(
 
     with plain_errors():
         run_demo(out, jobs=jobs, engine=engine.value, overwrite=overwrite)
+
+
+@app.command()
+def init(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="The trial, one row a patient.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the plan here instead of printing it."),
+    ] = None,
+    outcome: Annotated[str | None, typer.Option(metavar="COLUMN", help="The outcome.")] = None,
+    treatment: Annotated[str | None, typer.Option(metavar="COLUMN", help="The arm.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draft a commented plan from the columns. It looks at no outcome by arm."""
+    from pyteh.files import check_free, write_files
+    from pyteh.plan.drafting import draft_plan
+
+    with plain_errors():
+        text = draft_plan(data, out and out.parent, outcome=outcome, treatment=treatment)
+        if out is None:
+            typer.echo(text, nl=False)
+        else:
+            check_free(out.parent, [out.name], overwrite=overwrite)
+            write_files(out.parent, {out.name: text.encode()})
+    typer.echo("Check every line marked GUESSED, then run `pyteh check` on the plan.", err=True)
+
+
+@app.command()
+def check(
+    plan: PlanFile, data: DataFile = None, jobs: Jobs = None, engine: EngineOption = Engine.native
+) -> None:
+    """Check a plan and its data, show what was read, and estimate the run time."""
+    from pyteh.cli.checking import check_plan
+
+    with plain_errors():
+        check_plan(plan, data, engine.value, jobs)
+
+
+@app.command()
+def power(
+    plan: PlanFile,
+    data: DataFile = None,
+    trials: Annotated[int, typer.Option(metavar="N", help="Simulated trials a scenario.")] = 200,
+    splits: Annotated[int, typer.Option(metavar="N", help="The most splits a trial.")] = 10,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Simulate the plan's error rates and power. It looks at no outcome by arm."""
+    with plain_errors():
+        options: dict[str, Any] = {
+            "trials": trials,
+            "splits": splits,
+            "jobs": jobs,
+            "scheduler": scheduler,
+        }
+        typer.echo(pyteh.power(plan, data=data, progress=True, **options).summary())
+
+
+@app.command()
+def lock(plan: PlanFile, overwrite: Overwrite = False) -> None:
+    """Freeze a plan, with every default spelled out. It needs no data."""
+    from pyteh.plan.locks import lock_path
+
+    with plain_errors():
+        record = pyteh.lock(plan, overwrite=overwrite)
+    typer.echo(f"Locked at {record['locked_at']} in {lock_path(plan)}")
+    typer.echo(f"SHA-256, to lodge with a registry or a colleague: {record['sha256']}")
+
+
+@app.command()
+def run(
+    plan: PlanFile,
+    out: OutFolder,
+    data: DataFile = None,
+    jobs: Jobs = None,
+    engine: EngineOption = Engine.native,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a plan, and write its results and report. If it is stopped, run it again to resume."""
+    from pyteh.cli.running import run_plan
+
+    with plain_errors():
+        options: dict[str, Any] = {
+            "data": data,
+            "jobs": jobs,
+            "engine": engine.value,
+            "scheduler": scheduler,
+        }
+        run_plan(plan, out, overwrite=overwrite, **options)
 
 
 @app.command()

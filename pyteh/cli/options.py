@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,12 +18,20 @@ class Engine(StrEnum):
     r = "r"
 
 
+PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan, a TOML file.")]
+OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+DataFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Data to use in place of the plan's.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to do the work.")
+]
 Jobs = Annotated[
     int | None,
     typer.Option(metavar="N", help="Workers; all cores by default. Results do not depend on it."),
 ]
 EngineOption = Annotated[Engine, typer.Option(help="Fit the learners natively or in R.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results in the folder.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 
 
 @contextmanager

@@ -1,39 +1,71 @@
 """`pyteh run` and `pyteh demo`."""
 
+from functools import partial
 from importlib import resources
 from itertools import chain, count
 from pathlib import Path
+from typing import Any
 
 import typer
 
+from pyteh.files import check_free, write_files
+from pyteh.parallel.checkpoint import ForeignCheckpointError, discard, is_checkpoint
+from pyteh.plan.locks import describe_lock
 from pyteh.plan.runner import run
-from pyteh.report.folder import check_folder, save, write_files
+from pyteh.report.folder import check_folder, save
 from pyteh.simulate import seaquamat_like
 
+_INTERRUPTED = 130
 
-def run_plan(
-    plan: Path, out: Path, *, data: Path | None, jobs: int | None, engine: str, overwrite: bool
-) -> None:
-    check_folder(out, overwrite=overwrite)
-    analysis = run(plan, data=data, engine=engine, jobs=jobs, progress=True)
-    save(analysis, out, overwrite=overwrite)
+
+def run_plan(plan: Path, out: Path, *, overwrite: bool, **options: Any) -> None:
+    checkpoint = out / "checkpoint"
+    # A run that was stopped while it wrote its files may replace them.
+    resuming = is_checkpoint(checkpoint) and not (out / "results.json").exists()
+    check_folder(out, overwrite=overwrite or resuming)
+    if resuming:
+        typer.echo(f"Found the checkpoint of an unfinished run in {checkpoint}.", err=True)
+    analyse = partial(run, plan, checkpoint=checkpoint, progress=True, **options)
+    try:
+        try:
+            analysis = analyse()
+        except ForeignCheckpointError:
+            if not overwrite:
+                raise
+            typer.echo("The checkpoint is of another analysis, and is replaced.", err=True)
+            discard(checkpoint)
+            analysis = analyse()
+        save(analysis, out, overwrite=overwrite or resuming)
+    except KeyboardInterrupt:
+        typer.echo("\nStopped. The same command goes on from here.", err=True)
+        raise typer.Exit(_INTERRUPTED) from None
+    discard(checkpoint)
     for warning in analysis.warnings:
         typer.echo(f"Note: {warning}", err=True)
+    if analysis.lock["status"] != "unlocked":
+        typer.echo("\n  ".join(describe_lock(analysis.lock)))
     for test in analysis.tests.values():
         typer.echo(f"{test.title}: {test.reading.finding}")
     typer.echo(f"What each result does and does not show: {out / 'report.html'}")
 
 
-def run_demo(out: Path | None, *, jobs: int | None, engine: str, overwrite: bool) -> None:
+def run_demo(out: Path | None, *, overwrite: bool, **options: Any) -> None:
     if out is None:
         names = chain(["pyteh-demo"], (f"pyteh-demo-{number}" for number in count(2)))
-        out = next(Path(name) for name in names if overwrite or not Path(name).exists())
+        out = next(
+            Path(name) for name in names if overwrite or not Path(name, "results.json").exists()
+        )
     data = seaquamat_like().to_csv(index=False, float_format="%.10g", lineterminator="\n")
     files = {
         "plan.toml": resources.files("pyteh.simulate").joinpath("demo_plan.toml").read_bytes(),
         "trial.csv": data.encode(),
     }
-    check_folder(out, overwrite=overwrite, also=tuple(files))
+    edited = [
+        name
+        for name, own in files.items()
+        if (out / name).is_file() and (out / name).read_bytes() != own
+    ]
+    check_free(out, [*edited, "results.json"], overwrite=overwrite)
     write_files(out, files)
-    run_plan(out / "plan.toml", out, data=None, jobs=jobs, engine=engine, overwrite=overwrite)
+    run_plan(out / "plan.toml", out, overwrite=overwrite, **options)
     typer.echo(f"The plan and the data are there to edit: {out / 'plan.toml'}, {out / 'trial.csv'}")

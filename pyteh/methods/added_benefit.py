@@ -1,23 +1,17 @@
 """The added-benefit test: does the learner predict better than a baseline model?"""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from pyteh import learners
 from pyteh.errors import InputError, check_choice
-from pyteh.learners import GLMClassifier
 from pyteh.methods.learner import Learner, Prediction
 from pyteh.methods.result import Reading, format_p
-from pyteh.methods.splitting import (
-    Request,
-    SplitOutcome,
-    SplitRecord,
-    SplitTestResult,
-    check_trial,
-    run_split_tests,
-)
+from pyteh.methods.split_results import SplitOutcome, SplitRecord, SplitTestResult
+from pyteh.methods.splitting import Request, Split, Splitting
 from pyteh.stats.aggregation import Rule
 from pyteh.trial import Trial, column_names
 
@@ -48,7 +42,7 @@ class AddedBenefit:
 
     def __init__(
         self,
-        trial: Trial,
+        trials: Sequence[Trial],
         learner: Learner,
         rule: Rule,
         *,
@@ -64,47 +58,43 @@ class AddedBenefit:
                 "exactly valid split p-values, and these run small because the baseline is itself "
                 "estimated. Choose 'adaptive' or 'median'."
             )
-        self.trial, self.rule, self.intercept, self.alternative = (
-            trial,
-            rule,
-            intercept,
-            alternative,
-        )
+        self.trial = trial = trials[0]
+        trial.refuse_clusters("The added-benefit test")
+        self.rule, self.intercept, self.alternative = rule, intercept, alternative
         self.baseline = (
             trial.covariate_names if baseline is None else column_names("baseline", baseline)
         )
-        estimator = GLMClassifier() if baseline_learner is None else baseline_learner
-        reference = Learner(trial, estimator, self.baseline)
+        if baseline_learner is None:
+            baseline_learner = getattr(learners, f"GLM{trial.outcome_type.estimator_suffix}")()
+        reference = Learner(trials, baseline_learner, self.baseline)
         self.requests: tuple[Request, ...] = (
             Request(learner),
-            Request(reference, linear=reference.is_linear),
+            Request(reference, linked=True),
         )
 
-    @property
-    def untested(self) -> Mapping[str, float]:
-        return {"added_benefit_p": 1.0}
+    def untested(self, reason: str) -> SplitOutcome:
+        return SplitOutcome({"added_benefit_p": 1.0}, reason)
 
-    def evaluate(self, in_half_a: np.ndarray, *held_out: Prediction) -> SplitOutcome:
+    def evaluate(self, split: Split, *held_out: Prediction) -> SplitOutcome:
         family, y = self.trial.outcome_type.family, self.trial.y
         learned, baseline = (prediction.received(self.trial.treated) for prediction in held_out)
         learned = family.link(learned)
-        baseline = baseline if self.requests[1].linear else family.link(baseline)
-        if np.ptp(learned[in_half_a]) == 0 and np.ptp(learned[~in_half_a]) == 0:
-            return SplitOutcome(self.untested, "the learner's predictions are constant")
+        if not any(np.ptp(learned[rows]) for rows in split.halves):
+            return self.untested("the learner's predictions are constant")
         terms = [np.ones(len(y)), baseline] if self.intercept else [baseline]
         smaller = family.fit(np.column_stack(terms), y)
         larger = family.fit(np.column_stack([*terms, learned]), y)
         if not all(fit.converged or fit.separated for fit in (smaller, larger)):
-            return SplitOutcome(self.untested, "the stacked model did not converge")
+            return self.untested("the stacked model did not converge")
         _, df, p_value = family.compare(smaller, larger)
         if df == 0:
-            return SplitOutcome(self.untested, "the learner's predictions repeat the baseline's")
+            return self.untested("the learner's predictions repeat the baseline's")
         if self.alternative == "greater":
             p_value = p_value / 2 if larger.coefficients[-1] > 0 else 1 - p_value / 2
-        notes = {"the stacked model was separated"} if larger.separated else set()
-        return SplitOutcome({"added_benefit_p": p_value}, notes=frozenset(notes))
+        notes = ("the stacked model was separated",) if larger.separated else ()
+        return SplitOutcome({"added_benefit_p": p_value}, notes=notes)
 
-    def conclude(self, record: SplitRecord) -> AddedBenefitResult:
+    def conclude(self, record: SplitRecord, splitting: Splitting) -> AddedBenefitResult:
         p_value = self.rule(record.column("added_benefit_p"))
         further = [name for name in self.baseline if name not in self.trial.covariate_names]
         return AddedBenefitResult(
@@ -157,6 +147,7 @@ def added_benefit_test(
     rule: str = "adaptive",
     alpha: float = 0.05,
     gamma: float | None = None,
+    fraction: float = 0.5,
     sample_kind: str = "Rejection",
     jobs: int | None = None,
     progress: bool | None = None,
@@ -175,23 +166,16 @@ def added_benefit_test(
 
     The other options are those of `crossover_test`.
     """
-    check_trial(trial)
+    splitting = Splitting(trial, splits, seed, fraction, sample_kind, jobs, progress)
+    chosen, trials = Rule(rule, alpha, gamma), splitting.trials
     added_benefit = AddedBenefit(
-        trial,
-        Learner(trial, learner),
-        Rule(rule, alpha, gamma),
+        trials,
+        Learner(trials, learner),
+        chosen,
         baseline=baseline,
         baseline_learner=baseline_learner,
         intercept=intercept,
         alternative=alternative,
     )
-    (result,) = run_split_tests(
-        trial,
-        [added_benefit],
-        splits=splits,
-        seed=seed,
-        sample_kind=sample_kind,
-        jobs=jobs,
-        progress=progress,
-    )
+    (result,) = splitting.run([added_benefit])
     return cast(AddedBenefitResult, result)

@@ -1,26 +1,22 @@
 """The crossover test: would anyone do better on the experimental arm?"""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar, cast
 
 import numpy as np
+from scipy.special import ndtr
 
 from pyteh.columns import design
-from pyteh.errors import ImpossibleFitError, InputError, check_choice
+from pyteh.errors import ImpossibleFitError, InputError, check_choice, listing
 from pyteh.methods.learner import Learner, Prediction
 from pyteh.methods.result import Reading, format_p
-from pyteh.methods.splitting import (
-    Request,
-    SplitOutcome,
-    SplitRecord,
-    SplitTestResult,
-    check_trial,
-    run_split_tests,
-)
+from pyteh.methods.split_results import SplitOutcome, SplitRecord, SplitTestResult
+from pyteh.methods.splitting import Request, Split, Splitting
 from pyteh.stats.aggregation import Rule
-from pyteh.stats.glm import with_intercept
+from pyteh.stats.glm import GAUSSIAN, with_intercept
+from pyteh.stats.score_tests import robust_score, score_test
 from pyteh.stats.two_sample import TwoSampleTest
 from pyteh.trial import Trial
 
@@ -54,45 +50,73 @@ class CrossoverResult(SplitTestResult):
         }
 
 
+def choose_test(trial: Trial, test: str | TwoSampleTest | None) -> str | TwoSampleTest:
+    """The test to use, if the design allows it."""
+    if test is None:
+        test = trial.outcome_type.default_test if trial.cluster is None else "robust"
+    if not callable(test):
+        check_choice("test", test, [*trial.outcome_type.tests, "adjusted", "robust"])
+    if test != "robust" and trial.cluster is not None:
+        raise InputError(
+            f"The test {_name(test)!r} takes patients to be independent, so with the clusters in "
+            f"column {trial.cluster!r} its p-value would be too small. Choose test = 'robust'."
+        )
+    if test not in ("adjusted", "robust") and trial.randomisation.allocation_varies:
+        raise InputError(
+            f"The share of patients in each arm differs between the strata of "
+            f"{listing(trial.strata_names)}, which would bias the test {_name(test)!r}. "
+            "Choose test = 'adjusted'."
+        )
+    if test == "adjusted" and not trial.adjust and not trial.strata_names:
+        raise InputError(
+            "test is 'adjusted', but the trial names nothing to adjust for. "
+            "List covariates under `adjust`, or choose another test."
+        )
+    return test
+
+
+def _name(test: str | TwoSampleTest) -> str:
+    return getattr(test, "__name__", str(test))
+
+
 class Crossover:
-    """The crossover test's part in the split loop."""
+    """The crossover test's part in the split loop. `trials` holds one for each imputed data set."""
 
     def __init__(
         self,
-        trial: Trial,
+        trials: Sequence[Trial],
         learner: Learner,
         rule: Rule,
         *,
         test: str | TwoSampleTest | None = None,
         direction: str = "experimental",
     ) -> None:
-        known = trial.outcome_type.tests
-        test = next(iter(known)) if test is None else test
-        if not callable(test):
-            check_choice("test", test, [*known, "adjusted"])
         check_choice("direction", direction, DIRECTIONS)
-        if test == "adjusted" and not trial.adjust:
-            raise InputError(
-                "test is 'adjusted', but the trial names nothing to adjust for. "
-                "List covariates under `adjust`, or choose another test."
-            )
-        self.trial, self.rule, self.test, self.direction = trial, rule, test, direction
+        self.trial = trial = trials[0]
+        self.rule, self.test, self.direction = rule, choose_test(trial, test), direction
         self.requests: tuple[Request, ...] = (Request(learner),)
-        self._adjustment = with_intercept(design(trial.covariates(trial.adjust)).matrix)
+        # The stratum's share in each arm is all that can confound a randomised comparison.
+        self._shares = with_intercept(trial.randomisation.propensity)
+        self._adjustments = [
+            np.hstack([self._shares, design(one.covariates(one.adjust)).matrix])
+            for one in (trials if self.test == "adjusted" else ())
+        ]
         # A column's prefix, and the sign of an effect that favours the arm under test.
         self._ways = {"": trial.benefit_sign}
         if direction == "both":
             self._ways["reverse_"] = -trial.benefit_sign
 
-    @property
-    def untested(self) -> Mapping[str, float]:
-        blank = {"subgroup_size": 0, "crossover_p": 1.0}
-        return {prefix + name: value for prefix in self._ways for name, value in blank.items()}
+    def untested(self, reason: str) -> SplitOutcome:
+        blank = {"subgroup_size": 0, "crossover_p": 1.0}.items()
+        return SplitOutcome(
+            {way + name: value for way in self._ways for name, value in blank}, reason
+        )
 
-    def evaluate(self, in_half_a: np.ndarray, *held_out: Prediction) -> SplitOutcome:
+    def evaluate(self, split: Split, *held_out: Prediction) -> SplitOutcome:
         # The exchangeable rule has no slack for the correlation between the halves, each of which
         # trained the other's learner. So it tests them apart, with Bonferroni's correction.
-        parts = [in_half_a, ~in_half_a] if self.rule.name == "exchangeable" else [np.True_]
+        apart = self.rule.name == "exchangeable"
+        parts = [split.in_half_a, ~split.in_half_a] if apart else [np.True_]
         columns: dict[str, float] = {}
         untestable = None
         for prefix, sign in self._ways.items():
@@ -100,7 +124,7 @@ class Crossover:
             p_values, reasons = [], []
             for part in parts:
                 try:
-                    p_values.append(len(parts) * self._compare_arms(subgroup & part, sign))
+                    p_values.append(len(parts) * self._compare_arms(subgroup & part, sign, split))
                 except ImpossibleFitError as error:
                     reasons.append(str(error))
             if not p_values:
@@ -109,19 +133,18 @@ class Crossover:
             columns[f"{prefix}crossover_p"] = min([1.0, *p_values])
         return SplitOutcome(columns, untestable)
 
-    def _compare_arms(self, subgroup: np.ndarray, sign: int) -> float:
+    def _compare_arms(self, subgroup: np.ndarray, sign: int, split: Split) -> float:
         """The one-sided p-value for an effect of this sign."""
         y, treated = self.trial.y[subgroup], self.trial.treated[subgroup]
         if not len(y):
             raise ImpossibleFitError("the subgroup is empty")
         if treated.all() or not treated.any():
             raise ImpossibleFitError("the subgroup holds one arm only")
-        if self.test == "adjusted":
-            family = self.trial.outcome_type.family
-            adjusted = family.score_test(self._adjustment[subgroup], y, sign * treated)
-            if adjusted is None:
-                raise ImpossibleFitError("the adjustment leaves nothing to compare in the subgroup")
-            return adjusted
+        if self.test in ("adjusted", "robust"):
+            modelled = self._by_model(subgroup, sign * treated, split)
+            if modelled is None:
+                raise ImpossibleFitError("the model leaves nothing to compare in the subgroup")
+            return modelled
         test = self.test if callable(self.test) else self.trial.outcome_type.tests[self.test]
         answer = test(y[treated], y[~treated], alternative="greater" if sign > 0 else "less")
         p_value = getattr(answer, "pvalue", answer)
@@ -131,23 +154,32 @@ class Crossover:
             or not 0 <= float(p_value) <= 1
         ):
             raise InputError(
-                f"The test {self._test_name} returned {p_value!r}, which is not a p-value. "
+                f"The test {_name(self.test)} returned {p_value!r}, which is not a p-value. "
                 "It should return 1 for a subgroup that it cannot test."
             )
         return float(p_value)
 
-    @property
-    def _test_name(self) -> str:
-        return getattr(self.test, "__name__", str(self.test))
+    def _by_model(self, subgroup: np.ndarray, arm: np.ndarray, split: Split) -> float | None:
+        family, y = self.trial.outcome_type.family, self.trial.y[subgroup]
+        if self.test == "adjusted":
+            terms = self._adjustments[split.imputation][subgroup]
+            if family is not GAUSSIAN:
+                return score_test(family, terms, y, arm)
+            # The arms' variances may differ, which Welch's test allows too.
+        else:
+            terms = self._shares[subgroup]
+        clusters = None if self.trial.clusters is None else self.trial.clusters[subgroup]
+        z = robust_score(family, terms, y, arm.astype(float), clusters)
+        return None if z is None else float(ndtr(-z))
 
-    def conclude(self, record: SplitRecord) -> CrossoverResult:
+    def conclude(self, record: SplitRecord, splitting: Splitting) -> CrossoverResult:
         p_value = max(self.rule(record.column(f"{prefix}crossover_p")) for prefix in self._ways)
         return CrossoverResult(
             p_value=p_value,
             alpha=self.rule.alpha,
             rule=self.rule,
             learner=str(self.requests[0].learner),
-            test=self._test_name,
+            test=_name(self.test),
             direction=self.direction,
             prevalence=float(record.column("subgroup_size").mean() / self.trial.n),
             standard=self.trial.standard,
@@ -202,6 +234,7 @@ def crossover_test(
     rule: str = "adaptive",
     alpha: float = 0.05,
     gamma: float | None = None,
+    fraction: float = 0.5,
     sample_kind: str = "Rejection",
     jobs: int | None = None,
     progress: bool | None = None,
@@ -215,25 +248,20 @@ def crossover_test(
     ----------
     learner : Any scikit-learn estimator; by default R's random forest.
     splits, seed : The number of random splits, and the seed from which all follow.
-    test : "fisher" (the default), "z", "welch", "wilcoxon", "adjusted" for the trial's `adjust`
-        columns, or a function `test(experimental, standard, alternative=...)` in scipy's style.
+    test : For a binary outcome "fisher" (the default), "z", "welch" or "wilcoxon"; for a
+        continuous one "welch" (the default) or "wilcoxon"; for survival "logrank" (the default) or
+        "restricted_mean". For any: "adjusted" for the trial's `adjust` columns, "robust" (the
+        default and only choice with clusters), or a function
+        `test(experimental, standard, alternative=...)` in scipy's style.
     direction : "both" also tests the reverse and reports the larger p-value.
     rule, alpha, gamma : See `aggregate`.
+    fraction : The share of each arm in the first part of a split.
     sample_kind : "Rounding" draws the halves as R did before 3.6.
     jobs : The number of workers; all cores by default. It never changes the result.
     progress : Whether to show a progress bar; by default only in a terminal.
     """
-    check_trial(trial)
-    crossover = Crossover(
-        trial, Learner(trial, learner), Rule(rule, alpha, gamma), test=test, direction=direction
-    )
-    (result,) = run_split_tests(
-        trial,
-        [crossover],
-        splits=splits,
-        seed=seed,
-        sample_kind=sample_kind,
-        jobs=jobs,
-        progress=progress,
-    )
+    splitting = Splitting(trial, splits, seed, fraction, sample_kind, jobs, progress)
+    chosen, trials = Rule(rule, alpha, gamma), splitting.trials
+    crossover = Crossover(trials, Learner(trials, learner), chosen, test=test, direction=direction)
+    (result,) = splitting.run([crossover])
     return cast(CrossoverResult, result)

@@ -6,17 +6,17 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from pyteh.columns import design, is_factor, label_text
+from pyteh.methods.completion import complete
 from pyteh.methods.effect_tree import EffectNode, effect_tree
 from pyteh.methods.learner import Learner
 from pyteh.methods.result import Reading, Result, TestResult, frozen
-from pyteh.methods.splitting import check_trial
+from pyteh.parallel import one_thread
 from pyteh.rng import RandomStream, derive_seed
 from pyteh.stats.glm import with_intercept
 from pyteh.stats.splines import spline_fit
-from pyteh.trial import Trial
+from pyteh.trial import Trial, check_trial
 
 _MOST_VALUES_AS_GROUPS = 4
 
@@ -104,7 +104,7 @@ def _reading(tests: Sequence[TestResult]) -> Reading:
             "so what follows may be noise alone."
         )
     else:
-        finding = f"The {' and the '.join(rejected)} rejected. What follows suggests where to look."
+        finding = f"These rejected: {', '.join(rejected)}. What follows suggests where to look."
     return Reading(
         question="Where does the learner, fitted to everyone, place the benefit?",
         finding=finding,
@@ -125,9 +125,12 @@ def explore(
     """
     check_trial(trial)
     own_seed, everyone = derive_seed(seed, "exploration"), np.arange(trial.n)
-    fitter, covariates = Learner(trial, learner), trial.covariates()
-    notes: set[str] = set()
-    with threadpool_limits(1):
+    notes = {"only the first imputed data set was used"} if trial.awaits_imputation else set()
+    if trial.cluster is not None:
+        notes.add("the q-values take no account of clusters")
+    trial = complete(trial, seed)[0]
+    fitter, covariates = Learner([trial], learner), trial.covariates()
+    with one_thread():
         model = fitter.fit(everyone, own_seed, RandomStream(own_seed), notes)
         effects = fitter.predict(model, everyone, notes).effect
         profiles = [
@@ -136,9 +139,7 @@ def explore(
         ]
     return Exploration(
         learner=str(fitter),
-        effect_label=(
-            f"Predicted {trial.outcome_type.effect_name}, {trial.experimental} − {trial.standard}"
-        ),
+        effect_label=f"Predicted {trial.effect_label}",
         effects=frozen(effects),
         profiles=tuple(sorted(profiles, key=lambda profile: -profile.explained)),
         tree=effect_tree(covariates, effects, own_seed),

@@ -3,211 +3,153 @@
 The order of its random draws is a contract with plain R; docs/reproducibility.md spells it out.
 """
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from copy import deepcopy
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
-import pandas as pd
 
-from pyteh.errors import ImpossibleFitError, InputError, check_choice, check_count
+from pyteh.errors import ImpossibleFitError, check_choice, check_count
+from pyteh.methods.completion import complete
 from pyteh.methods.learner import Learner, Prediction
-from pyteh.methods.result import TestResult
+from pyteh.methods.split_results import SplitOutcome, SplitRecord, SplitTestResult
 from pyteh.parallel import parallel_map
-from pyteh.rng import RandomStream, check_seed, draw_seeds
+from pyteh.randomisation import Halving
+from pyteh.rng import RandomStream, check_seed, derive_seed, draw_seeds
 from pyteh.rng.stream import SAMPLE_KINDS
-from pyteh.stats.aggregation import Rule
-from pyteh.trial import Trial
+from pyteh.trial import Trial, check_trial
 
 
 class Request(NamedTuple):
-    """Held-out predictions that a test wants."""
+    """Held-out predictions that a test wants; if `linked`, on the scale of the outcome's GLM."""
 
     learner: Learner
-    linear: bool = False
+    linked: bool = False
 
 
-class SplitOutcome(NamedTuple):
-    """What one test made of one split."""
+class Draw(NamedTuple):
+    """All that is random about a split."""
 
-    columns: Mapping[str, float]  # its part of the split's row in splits.csv
-    untestable: str | None = None  # why the data forced p = 1, if they did
-    notes: frozenset[str] = frozenset()
+    seed: int
+    imputation: int
+
+
+class Split(NamedTuple):
+    in_half_a: np.ndarray
+    imputation: int
+
+    @property
+    def halves(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.flatnonzero(self.in_half_a), np.flatnonzero(~self.in_half_a)
 
 
 class SplitTest(Protocol):
     requests: tuple[Request, ...]
 
-    @property
-    def untested(self) -> Mapping[str, float]:
-        """The columns of a split in which a learner could not be fitted."""
+    def untested(self, reason: str) -> SplitOutcome:
+        """The outcome of a split in which a learner could not be fitted."""
 
-    def evaluate(self, in_half_a: np.ndarray, *held_out: Prediction) -> SplitOutcome: ...
+    def evaluate(self, split: Split, *held_out: Prediction) -> SplitOutcome: ...
 
-    def conclude(self, record: "SplitRecord") -> "SplitTestResult": ...
-
-
-@dataclass(frozen=True)
-class SplitRecord:
-    """One test's outcomes in all the splits."""
-
-    seeds: tuple[int, ...]
-    outcomes: tuple[SplitOutcome, ...]
-
-    def column(self, name: str) -> np.ndarray:
-        return np.array([outcome.columns[name] for outcome in self.outcomes])
-
-    @property
-    def untestable(self) -> dict[str, int]:
-        return dict(Counter(o.untestable for o in self.outcomes if o.untestable is not None))
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        notes = Counter(note for outcome in self.outcomes for note in sorted(outcome.notes))
-        forced = {f"p was set to 1 because {why}": n for why, n in self.untestable.items()}
-        return tuple(
-            f"In {times} of {len(self.seeds)} splits {what}."
-            for what, times in (forced | notes).items()
-        )
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SplitTestResult(TestResult):
-    rule: Rule
-    learner: str
-    _record: SplitRecord
-
-    @property
-    def splits(self) -> pd.DataFrame:
-        """A row a split, as in splits.csv."""
-        frame = pd.DataFrame([dict(outcome.columns) for outcome in self._record.outcomes])
-        frame.insert(0, "seed", self._record.seeds)
-        frame.insert(0, "split", np.arange(1, len(frame) + 1))
-        return frame
-
-    @property
-    def split_p_values(self) -> np.ndarray:
-        return self._record.column(f"{self.name}_p")
-
-    @property
-    def untestable_splits(self) -> int:
-        """How many splits got p = 1 because their data could not be tested."""
-        return sum(self._record.untestable.values())
-
-    def p_value_series(self) -> dict[str, np.ndarray]:
-        """Each run of split p-values that is aggregated, by its label."""
-        return {"Splits": self.split_p_values}
-
-    def traces(self) -> dict[str, np.ndarray]:
-        """For each run of p-values, their aggregate after 1, 2, … splits."""
-        return {label: self.rule.trace(values) for label, values in self.p_value_series().items()}
-
-    def _details(self) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def _row(self) -> dict[str, Any]:
-        return {
-            "p_value": self.p_value,
-            "rejected": self.rejected,
-            "alpha": self.alpha,
-            "rule": self.rule.name,
-            "splits": len(self._record.seeds),
-            "untestable_splits": self.untestable_splits,
-            **self._details(),
-        }
-
-    def tidy(self) -> pd.DataFrame:
-        return pd.DataFrame([{"test": self.name, **self._row()}])
-
-    def to_dict(self) -> dict[str, Any]:
-        return self._row() | {
-            "learner": self.learner,
-            "untestable_reasons": self._record.untestable,
-            "reading": self.reading._asdict(),
-            "warnings": list(self.warnings),
-        }
-
-
-def check_trial(trial: object) -> None:
-    if not isinstance(trial, Trial):
-        raise InputError(
-            f"The first argument is a {type(trial).__name__}, but must be a pyteh.Trial. "
-            "Make one with pyteh.Trial(data, outcome=..., treatment=..., ...)."
-        )
-
-
-def draw_half(treated: np.ndarray, stream: RandomStream) -> np.ndarray:
-    """Mark half A: half of the standard arm, then half of the experimental arm."""
-    in_half_a = np.zeros(len(treated), dtype=bool)
-    for arm in (np.flatnonzero(~treated), np.flatnonzero(treated)):
-        in_half_a[arm[stream.sample(len(arm), len(arm) // 2)]] = True
-    return in_half_a
+    def conclude(self, record: SplitRecord, splitting: "Splitting") -> SplitTestResult: ...
 
 
 def _cross_predict(
-    request: Request, in_half_a: np.ndarray, seed: int, stream: RandomStream, notes: set[str]
-) -> Prediction:
-    halves = (np.flatnonzero(in_half_a), np.flatnonzero(~in_half_a))
-    models = [request.learner.fit(rows, seed, stream, notes) for rows in halves]
-    held_out = np.empty((2, len(in_half_a)))
-    for model, rows in zip(models, reversed(halves), strict=True):
-        held_out[:, rows] = request.learner.predict(model, rows, notes, linear=request.linear)
-    return Prediction(*held_out)
+    learner: Learner, scales: set[bool], split: Split, seed: int, stream: RandomStream
+) -> tuple[dict[bool, Prediction], set[str]]:
+    notes: set[str] = set()
+    halves = split.halves
+    models = [learner.fit(rows, seed, stream, notes, split.imputation) for rows in halves]
+    predictions = {}
+    for linked in scales:
+        held_out = np.empty((2, len(split.in_half_a)))
+        for model, rows in zip(models, reversed(halves), strict=True):
+            held_out[:, rows] = learner.predict(model, rows, notes, split.imputation, linked=linked)
+        predictions[linked] = Prediction(*held_out)
+    return predictions, notes
 
 
-def _run_split(
-    tests: Sequence[SplitTest], treated: np.ndarray, sample_kind: str, seed: int
+def run_split(
+    tests: Sequence[SplitTest], halving: Halving, sample_kind: str, draw: Draw
 ) -> list[SplitOutcome]:
-    stream = RandomStream(seed, sample_kind=sample_kind)
-    in_half_a = draw_half(treated, stream)
-    held_out: dict[Request, Prediction] = {}
-    failures: dict[Request, str] = {}
-    notes: dict[Request, set[str]] = {request: set() for test in tests for request in test.requests}
-    for request in notes:
+    stream = RandomStream(draw.seed, sample_kind=sample_kind)
+    split = Split(halving.draw(stream), draw.imputation)
+    wanted: dict[Learner, set[bool]] = {}
+    for learner, linked in (request for test in tests for request in test.requests):
+        wanted.setdefault(learner, set()).add(linked)
+    held_out, notes, failures = {}, {}, {}
+    for learner, scales in wanted.items():
         try:
             # Each learner starts from the same state, so that none can move another's result.
-            own_stream = deepcopy(stream)
-            held_out[request] = _cross_predict(request, in_half_a, seed, own_stream, notes[request])
+            held_out[learner], notes[learner] = _cross_predict(
+                learner, scales, split, draw.seed, stream.copy()
+            )
         except ImpossibleFitError as error:
-            failures[request] = str(error)
+            failures[learner] = str(error)
     outcomes = []
     for test in tests:
-        failed = [failures[request] for request in test.requests if request in failures]
+        failed = [failures[learner] for learner, _ in test.requests if learner in failures]
         if failed:
-            outcomes.append(SplitOutcome(test.untested, failed[0]))
+            outcomes.append(test.untested(failed[0]))
             continue
-        outcome = test.evaluate(in_half_a, *(held_out[request] for request in test.requests))
-        all_notes = outcome.notes.union(*(notes[request] for request in test.requests))
-        outcomes.append(outcome._replace(notes=all_notes))
+        outcome = test.evaluate(split, *(held_out[one][linked] for one, linked in test.requests))
+        all_notes = set(outcome.notes).union(*(notes[learner] for learner, _ in test.requests))
+        outcomes.append(outcome._replace(notes=tuple(sorted(all_notes))))
     return outcomes
 
 
-def run_split_tests(
-    trial: Trial,
-    tests: Sequence[SplitTest],
-    *,
-    splits: int,
-    seed: int,
-    sample_kind: str = "Rejection",
-    jobs: int | None = None,
-    progress: bool | None = None,
-) -> list[SplitTestResult]:
-    check_count("splits", splits)
-    check_seed(seed)
-    check_choice("sample_kind", sample_kind, SAMPLE_KINDS)
-    seeds = draw_seeds(seed, splits)
-    by_split = parallel_map(
-        partial(_run_split, tests, trial.treated, sample_kind),
-        seeds,
-        label="Splits",
-        jobs=jobs,
-        threads=all(r.learner.runs_in_threads for test in tests for r in test.requests),
-        progress=progress,
-    )
-    return [
-        test.conclude(SplitRecord(tuple(seeds), outcomes))
-        for test, outcomes in zip(tests, zip(*by_split, strict=True), strict=True)
-    ]
+def runs_in_threads(tests: Sequence[SplitTest]) -> bool:
+    return all(learner.runs_in_threads for test in tests for learner, _ in test.requests)
+
+
+def _restore(stored: list) -> list[SplitOutcome]:
+    return [SplitOutcome(columns, why, tuple(notes), more) for columns, why, notes, more in stored]
+
+
+@dataclass(frozen=True)
+class Splitting:
+    """How a trial is to be split, and by how many workers."""
+
+    trial: Trial
+    splits: int
+    seed: int
+    fraction: float = 0.5
+    sample_kind: str = "Rejection"
+    jobs: int | None = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        check_trial(self.trial)
+        check_count("splits", self.splits)
+        check_seed(self.seed)
+        check_choice("sample_kind", self.sample_kind, SAMPLE_KINDS)
+        self.trial.randomisation.check_halving(self.fraction)
+
+    @property
+    def trials(self) -> tuple[Trial, ...]:
+        """The trial with each of its imputed data sets."""
+        return complete(self.trial, self.seed, jobs=self.jobs, progress=self.progress)
+
+    @property
+    def draws(self) -> list[Draw]:
+        stream = RandomStream(derive_seed(self.seed, "imputed_set"))
+        imputations = stream.sample(len(self.trials), self.splits, replace=True).tolist()
+        return list(map(Draw, draw_seeds(self.seed, self.splits), imputations))
+
+    def run(self, tests: Sequence[SplitTest]) -> list[SplitTestResult]:
+        draws, halving = self.draws, self.trial.randomisation.halving(self.fraction)
+        by_split = parallel_map(
+            partial(run_split, tests, halving, self.sample_kind),
+            draws,
+            label="Splits",
+            jobs=self.jobs,
+            threads=runs_in_threads(tests),
+            progress=self.progress,
+            restore=_restore,
+        )
+        seeds = tuple(draw.seed for draw in draws)
+        return [
+            test.conclude(SplitRecord(seeds, outcomes), self)
+            for test, outcomes in zip(tests, zip(*by_split, strict=True), strict=True)
+        ]

@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 from pyteh.methods.exploration import Exploration
+from pyteh.methods.reference import ReferenceClassesResult
 from pyteh.methods.result import Result, TestResult
-from pyteh.methods.splitting import SplitTestResult
+from pyteh.methods.split_results import SplitTestResult
 from pyteh.plan.schema import Plan
 from pyteh.trial import Trial
 
@@ -25,6 +26,8 @@ class Analysis:
     plan: Plan
     trial: Trial
     engine: str
+    lock: dict[str, Any]
+    data_replaced: bool  # whether other data were given in place of the plan's
     hashes: dict[str, str]
     versions: dict[str, str]
     results: tuple[Result, ...]
@@ -43,10 +46,25 @@ class Analysis:
         return next((r for r in self.results if isinstance(r, Exploration)), None)
 
     @property
+    def reference_classes(self) -> ReferenceClassesResult | None:
+        return next((r for r in self.results if isinstance(r, ReferenceClassesResult)), None)
+
+    @property
     def splits(self) -> pd.DataFrame | None:
         """splits.csv, or None if no split test ran."""
         tables = [result.splits for result in self.split_tests]
         return reduce(lambda a, b: a.merge(b, on=["split", "seed"]), tables) if tables else None
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The CSV files of the output folder. None has a row a patient, unless the plan asks."""
+        splits, exploration = self.splits, self.exploration
+        tables = {} if splits is None else {"splits.csv": splits}
+        for result in self.results:
+            tables |= result.tables()
+        if exploration and self.plan.explore and self.plan.explore.patient_table:
+            columns = {"row": self.trial.rows, "predicted_effect": exploration.effects}
+            tables["patients.csv"] = pd.DataFrame(columns)
+        return tables
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -75,6 +93,9 @@ class Analysis:
             "excluded": [exclusion._asdict() for exclusion in self.trial.exclusions],
             "warnings": list(self.warnings),
             "plan": self.plan.to_dict(),
+            "seed": self.plan.seed,
+            "lock": self.lock,
+            "data_replaced": self.data_replaced,
             "engine": self.engine,
             "hashes": dict(self.hashes),
             "versions": dict(self.versions),

@@ -9,8 +9,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from pyteh.errors import InputError
+from pyteh.plan.resolving import resolve
 from pyteh.plan.schema import FORMAT, Plan
-from pyteh.stats.outcomes import OUTCOME_TYPES
 
 PlanSource = str | os.PathLike[str] | Mapping[str, Any] | Plan
 
@@ -53,18 +53,6 @@ def _explain(error: Any) -> str:
             return f"{where} is {error['input']!r}, but {error['msg'].removeprefix('Input ')}."
 
 
-def _with_dependent_defaults(plan: Plan) -> Plan:
-    """Spell out the defaults that follow from other keys."""
-    filled: dict[str, Any] = {}
-    if plan.crossover and plan.crossover.test is None:
-        default = next(iter(OUTCOME_TYPES[plan.outcome.type].tests))
-        filled["crossover"] = plan.crossover.model_copy(update={"test": default})
-    if plan.added_benefit and plan.added_benefit.baseline is None:
-        everything = plan.covariates.candidates + plan.covariates.adjust
-        filled["added_benefit"] = plan.added_benefit.model_copy(update={"baseline": everything})
-    return plan.model_copy(update=filled)
-
-
 def load_plan(source: PlanSource) -> tuple[Plan, Path]:
     """The checked plan, and the folder to which its paths are relative."""
     if isinstance(source, Plan):
@@ -79,6 +67,6 @@ def load_plan(source: PlanSource) -> tuple[Plan, Path]:
             "Correct it, or upgrade pyteh."
         )
     try:
-        return _with_dependent_defaults(Plan.model_validate(given)), folder
+        return resolve(Plan.model_validate(given)), folder
     except ValidationError as error:
         raise InputError("\n".join(map(_explain, error.errors()))) from None

@@ -4,135 +4,91 @@ import hashlib
 import json
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Discriminator,
-    Field,
-    JsonValue,
-    Tag,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, model_validator
 
-from pyteh.errors import listing, suggestion
+from pyteh.methods.reference.options import TILTS
+from pyteh.plan.learner_tables import AnyLearner, Interactions, RandomForest
+from pyteh.plan.tables import AS_LIST, Count, Fraction, Label, Labels, Names, Table
 from pyteh.rng.stream import LARGEST_SEED
 
 FORMAT = 1
 
 
-def _label(value: Any) -> Any:
-    value = value.item() if hasattr(value, "item") else value  # a numpy scalar from the data
-    if not isinstance(value, str | int | float):
-        raise ValueError(f"is {value!r}, but must be a label: text, a number, true or false.")
-    return value
+class File(Table):
+    """Every key but `path` is an option of `read_table`."""
 
-
-def _as_tuple(value: Any) -> Any:
-    if not isinstance(value, list | tuple):
-        raise ValueError(f"is {value!r}, but must be a list in square brackets.")
-    return tuple(value)
-
-
-Label = Annotated[str | bool | int | float, BeforeValidator(_label)]
-Names = Annotated[tuple[str, ...], BeforeValidator(_as_tuple)]
-Count = Annotated[int, Field(ge=1)]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(frozen=True, strict=True, extra="forbid")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                allowed = listing(cls.model_fields, 30) or "none"
-                raise ValueError(
-                    f"has the unknown key {key!r}.{suggestion(key, cls.model_fields)} "
-                    f"Its keys are: {allowed}."
-                )
-        return given
-
-
-class Data(Table):
     path: str
+    sheet: str | int | None = None
+    table: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    header_row: Count | None = None
+    last_row: Count | None = None
+    catalog: str | None = None
+    missing_codes: dict[str, Labels] | Annotated[tuple[Label, ...], AS_LIST] = ()
+    verbatim: Names = ()
+
+
+FileOrPath = Annotated[
+    File, BeforeValidator(lambda given: {"path": given} if isinstance(given, str) else given)
+]
+
+
+class Data(File):
+    path: str | None = None  # type: ignore[assignment]
+    select: dict[str, Labels] = Field(default_factory=dict)
 
 
 class Outcome(Table):
-    column: str
-    type: Literal["binary"] = "binary"
+    column: str = Field(serialization_alias="outcome")
+    type: Literal["binary", "continuous", "survival"] = Field(
+        default="binary", serialization_alias="outcome_type"
+    )
     event: Label | None = None
     better: Literal["lower", "higher"]
+    time: str | None = None
+    horizon: float | None = Field(default=None, gt=0)
 
 
 class Treatment(Table):
-    column: str
+    column: str = Field(serialization_alias="treatment")
     standard: Label
     experimental: Label | None = None
-    other_arms: Annotated[tuple[Label, ...], BeforeValidator(_as_tuple)] = ()
+    other_arms: Annotated[tuple[Label, ...], AS_LIST] = ()
 
 
 class Covariates(Table):
     candidates: Names
     adjust: Names = ()
     factors: Names = ()
+    log: Names = ()
+    log1p: Names = ()
 
 
 class Missing(Table):
-    covariates: Literal["median", "drop"] | None = None
-    outcome: Literal["drop"] | None = None
+    covariates: Literal["median", "mice", "drop"] | None = Field(
+        default=None, serialization_alias="missing"
+    )
+    imputations: Count = 50
+    outcome: Literal["drop"] | None = Field(default=None, serialization_alias="missing_outcome")
+
+
+class Design(Table):
+    cluster: str | None = None
+    strata: Names = ()
 
 
 class Splits(Table):
-    count: Count = 1000
+    count: Count = Field(default=1000, serialization_alias="splits")
+    fraction: Fraction = 0.5
     sample_kind: Literal["Rejection", "Rounding"] = "Rejection"
-
-
-class LearnerTable(Table):
-    """Each key's `serialization_alias` is the estimator's name for it."""
-
-    name: str
-
-    def parameters(self) -> dict[str, Any]:
-        return self.model_dump(by_alias=True, exclude={"name"})
-
-
-class RandomForest(LearnerTable):
-    name: Literal["random_forest"] = "random_forest"
-    trees: Count = Field(500, serialization_alias="n_estimators")
-    mtry: Count | None = Field(None, serialization_alias="max_features")
-    node_size: Count = 1
-
-
-class GLM(LearnerTable):
-    name: Literal["glm"]
-    interactions: bool = True
-
-
-class ScikitLearn(LearnerTable):
-    name: Literal["sklearn"]
-    estimator: str
-    options: dict[str, JsonValue] = Field(default_factory=dict)
-
-
-def _learner_name(given: Any) -> Any:
-    if isinstance(given, dict):
-        return str(given.get("name", "random_forest"))
-    return getattr(given, "name", "random_forest")
-
-
-AnyLearner = Annotated[
-    Annotated[RandomForest, Tag("random_forest")]
-    | Annotated[GLM, Tag("glm")]
-    | Annotated[ScikitLearn, Tag("sklearn")],
-    Discriminator(_learner_name),
-]
 
 
 class SplitTest(Table):
     rule: str = "adaptive"
     gamma: float | None = None
+    learner: AnyLearner | None = None
 
 
 class Crossover(SplitTest):
@@ -147,28 +103,73 @@ class AddedBenefit(SplitTest):
     alternative: Literal["two-sided", "greater"] = "two-sided"
 
 
+class Heterogeneity(SplitTest):
+    rule: str = "exchangeable"
+    learner: AnyLearner = Interactions()
+    scale: Literal["absolute", "relative"] = "absolute"
+    permutations: Count = 199
+    rerun_splits: Count = 10
+    groups: int = Field(default=4, ge=2)
+
+
+class ReferenceClasses(Table):
+    risk: Names | None = None
+    score: str | None = None
+    external: FileOrPath | None = None
+    random: Annotated[tuple[str | Names, ...], AS_LIST] = ()
+    folds: Count | None = None
+    target: FileOrPath | None = None
+    target_groups: Count = 20
+    effect: str | None = None
+    bandwidth: float = 0.1
+    groups: Count = 5
+    points: Count = 101
+    tilts: Annotated[tuple[float, ...], AS_LIST] = TILTS
+    band: bool = True
+    test: bool = True
+    replicates: Count = 10_000
+
+
 class Explore(Table):
-    pass
+    learner: AnyLearner | None = None
+    patient_table: bool = False
 
 
-METHODS = ("crossover", "added_benefit", "explore")
+class Power(Table):
+    """The simulation of `pyteh power`. It changes no analysis."""
+
+    modifiers: Names | None = None
+    threshold: Fraction | None = None
+    interaction: float = 0.5
+    effect: float = 0.0
+    risk: Fraction | None = None
+    prognosis: dict[str, float] | None = None
+    cluster_sd: float = Field(default=0.5, ge=0)
+
+
+SPLIT_TESTS = ("crossover", "added_benefit", "heterogeneity")
+METHODS = (*SPLIT_TESTS, "reference_classes", "explore")
 
 
 class Plan(Table):
     format: int = FORMAT
     title: str = "Treatment effect heterogeneity"
-    seed: int = Field(1, ge=-LARGEST_SEED, le=LARGEST_SEED)
-    alpha: float = Field(0.05, gt=0, lt=1)
-    data: Data | None = None
+    seed: int = Field(default=1, ge=-LARGEST_SEED, le=LARGEST_SEED)
+    alpha: Fraction = 0.05
+    data: Data = Data()
     outcome: Outcome
     treatment: Treatment
     covariates: Covariates
     missing: Missing = Missing()
+    design: Design = Design()
     splits: Splits = Splits()
-    learner: AnyLearner = RandomForest.model_validate({})
+    learner: AnyLearner = RandomForest()
     crossover: Crossover | None = None
     added_benefit: AddedBenefit | None = None
+    heterogeneity: Heterogeneity | None = None
+    reference_classes: ReferenceClasses | None = None
     explore: Explore | None = None
+    power: Power | None = None
 
     @model_validator(mode="after")
     def _asks_for_something(self) -> Self:
@@ -182,5 +183,9 @@ class Plan(Table):
         return self.model_dump(mode="json", exclude_none=True)
 
     def sha256(self) -> str:
-        canonical = json.dumps(self.to_dict(), sort_keys=True, separators=(",", ":"))
-        return hashlib.sha256(canonical.encode()).hexdigest()
+        return sha256_of(self.to_dict())
+
+
+def sha256_of(settings: dict[str, Any]) -> str:
+    canonical = json.dumps(settings, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(canonical.encode()).hexdigest()

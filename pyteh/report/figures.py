@@ -6,9 +6,13 @@ from functools import singledispatch
 from matplotlib.figure import Figure
 
 from pyteh.methods.exploration import Exploration
+from pyteh.methods.heterogeneity import HeterogeneityResult
+from pyteh.methods.reference import ReferenceClassesResult
 from pyteh.methods.result import Result
-from pyteh.methods.splitting import SplitTestResult
+from pyteh.methods.split_results import SplitTestResult
+from pyteh.report import reference_figures
 from pyteh.report.exploration_panels import count_leaves, draw_profile, draw_tree
+from pyteh.report.heterogeneity_panels import draw_groups, draw_reruns
 from pyteh.report.split_panels import draw_distribution, draw_trace
 from pyteh.report.style import new_figure, wrapped
 
@@ -21,6 +25,9 @@ def plot(result: Result) -> Figure:
     raise TypeError(f"There is no figure for a {type(result).__name__}.")
 
 
+plot.register(ReferenceClassesResult, reference_figures.curves_figure)
+
+
 @plot.register
 def split_figure(result: SplitTestResult) -> Figure:
     with new_figure(3.3) as figure:
@@ -29,6 +36,22 @@ def split_figure(result: SplitTestResult) -> Figure:
         draw_trace(right, result)
         left.set_title(f"{result.title}: the splits")
         right.set_title("Trace of the aggregate")
+    return figure
+
+
+@plot.register
+def heterogeneity_figure(result: HeterogeneityResult) -> Figure:
+    with new_figure(3.3) as figure:
+        groups, *rest = figure.subplots(1, 3 if result.null_z is None else 2)
+        draw_groups(groups, result)
+        groups.set_title("Held-out effects")
+        if result.null_z is None:
+            draw_distribution(rest[0], result)
+            draw_trace(rest[1], result)
+            rest[1].set_title("Trace of the aggregate")
+        else:
+            draw_reruns(rest[0], result)
+        rest[0].set_title(result.title)
     return figure
 
 

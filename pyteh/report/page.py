@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 from collections.abc import Mapping
 
 import jinja2
@@ -9,23 +10,26 @@ from matplotlib.figure import Figure
 
 from pyteh.methods.result import format_p
 from pyteh.plan.analysis import Analysis
-from pyteh.report.figures import MOST_PROFILES, overview_figure, profiles_figure, split_figure
-
-# Every name that `draw_figures` can use, so that an overwritten folder keeps no stale figure.
-FIGURE_NAMES = ("crossover", "added_benefit", "overview", "covariates")
+from pyteh.plan.locks import describe_lock
+from pyteh.report import reference_figures
+from pyteh.report.figures import MOST_PROFILES, overview_figure, plot, profiles_figure
+from pyteh.report.methods_text import methods_paragraph
 
 
 def draw_figures(analysis: Analysis) -> dict[str, Figure]:
-    figures = {test.name: split_figure(test) for test in analysis.split_tests}
+    figures = {test.name: plot(test) for test in analysis.split_tests}
+    if analysis.reference_classes:
+        figures |= reference_figures.figures(analysis.reference_classes)
     if analysis.exploration:
-        # The paper's panel C shows the added-benefit test, which comes last if it is there.
-        figures["overview"] = overview_figure(analysis.exploration, *analysis.split_tests[-1:])
+        # The paper's panel C shows the added-benefit test, or failing that the crossover test.
+        published = [test for test in analysis.split_tests if test.name != "heterogeneity"]
+        figures["overview"] = overview_figure(analysis.exploration, *published[-1:])
         figures["covariates"] = profiles_figure(analysis.exploration)
     return figures
 
 
 def _number(value: float, pattern: str = ".3g") -> str:
-    return format(value, pattern).replace("-", "−")
+    return "not estimable" if math.isnan(value) else format(value, pattern).replace("-", "−")
 
 
 def render_page(analysis: Analysis, svgs: Mapping[str, bytes]) -> str:
@@ -42,6 +46,8 @@ def render_page(analysis: Analysis, svgs: Mapping[str, bytes]) -> str:
         trial=analysis.trial,
         plan=analysis.plan,
         plan_text=json.dumps(analysis.plan.to_dict(), indent=2, ensure_ascii=False),
+        lock_lines=describe_lock(analysis.lock),
+        methods_paragraph=methods_paragraph(analysis),
         most_profiles=MOST_PROFILES,
         images={
             name: f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"

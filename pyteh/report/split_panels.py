@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pyteh.methods.splitting import SplitTestResult
+from pyteh.methods.split_results import SplitTestResult
 from pyteh.report.style import BLUE, INK, RED, SMALLEST_P, label_log_axis, legend, wrapped
 
 

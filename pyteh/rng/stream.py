@@ -1,5 +1,6 @@
 """R's default random number generator as a Python object."""
 
+import copy
 import secrets
 from numbers import Integral
 
@@ -12,6 +13,9 @@ from pyteh.rng import twister
 LARGEST_SEED = 2147483647
 # The first element of `.Random.seed`, for Mersenne-Twister with normals by inversion.
 SAMPLE_KINDS = {"Rejection": 10403, "Rounding": 403}
+# `set.seed` steps s ← 69069 s + 1 (mod 2³²) 51 times, and keeps the next 624 steps.
+_POWERS = np.cumprod([1] + [69069] * (51 + twister.WORDS), dtype=np.uint32)
+_MULTIPLIERS, _OFFSETS = _POWERS[52:], np.cumsum(_POWERS, dtype=np.uint32)[51:-1]
 
 
 def check_seed(seed: object, name: str = "seed") -> None:
@@ -32,15 +36,17 @@ class RandomStream:
         check_seed(seed)
         check_choice("sample_kind", sample_kind, SAMPLE_KINDS)
         self.sample_kind = sample_kind
-        word, steps = int(seed), []
-        for _ in range(51 + twister.WORDS):
-            word = (69069 * word + 1) % 2**32
-            steps.append(word)
         self.twister = twister.Twister(
-            words=np.array(steps[51:], dtype=np.uint32),
+            words=_MULTIPLIERS * np.uint32(int(seed) % 2**32) + _OFFSETS,
             uniforms=np.zeros(twister.WORDS),
             used=np.array([twister.WORDS], dtype=np.uint32),
         )
+
+    def copy(self) -> "RandomStream":
+        """A stream that will draw the same numbers as this one."""
+        other = copy.copy(self)
+        other.twister = twister.Twister(*(part.copy() for part in self.twister))
+        return other
 
     @property
     def state(self) -> np.ndarray:

@@ -10,6 +10,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import chdtrc, expit, fdtrc, logit
 
+from pyteh.jit import summing_kernel
+
 # R's documented defaults, kept so that separated fits stop at the same coefficients as R's.
 _TOLERANCE = 1e-8
 _MOST_ITERATIONS = 25
@@ -64,17 +66,42 @@ class Family(Protocol):
         of their sum, which is 0 if the data say nothing of `added`; and the model's rank."""
 
 
+@summing_kernel
+def _orthogonalise(columns: np.ndarray, r: np.ndarray, kept: np.ndarray) -> int:
+    """Gram–Schmidt, run twice for accuracy. The basis takes the first rows of `columns`."""
+    rank = 0
+    for place in range(len(columns)):
+        own, size = columns[rank], 0.0
+        for row in range(len(own)):
+            own[row] = columns[place, row]
+            size += own[row] * own[row]
+        for other in range(rank):
+            r[other, rank] = 0.0
+        for step in range(2 * rank):
+            basis, along = columns[step % rank], 0.0
+            for row in range(len(own)):
+                along += basis[row] * own[row]
+            for row in range(len(own)):
+                own[row] -= along * basis[row]
+            r[step % rank, rank] += along
+        left = 0.0
+        for row in range(len(own)):
+            left += own[row] * own[row]
+        if left > _ALIASED**2 * size and rank < len(own):
+            length = np.sqrt(left)
+            for row in range(len(own)):
+                own[row] /= length
+            r[rank, rank], kept[rank] = length, place
+            rank += 1
+    return rank
+
+
 def independent_columns(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The columns that earlier ones do not explain, and their QR factors."""
-    kept = np.flatnonzero(np.any(x != 0, axis=0))
-    sizes = np.linalg.norm(x, axis=0)
-    while True:
-        q, r = np.linalg.qr(x[:, kept])
-        aliased = np.abs(np.diag(r)) <= _ALIASED * sizes[kept[: len(r)]]
-        if not aliased.any():
-            return kept[: len(r)], q, r[:, : len(r)]
-        # Diagonal entries after the first aliased column mean nothing, so drop one at a time.
-        kept = np.delete(kept, np.argmax(aliased))
+    columns, count = np.array(x.T, dtype=float, order="C"), x.shape[1]
+    r, kept = np.zeros((count, count)), np.empty(count, dtype=np.int64)
+    rank = _orthogonalise(columns, r, kept)
+    return kept[:rank], columns[:rank].T, r[:rank, :rank]
 
 
 def from_rotated(columns: int, kept: np.ndarray, r: np.ndarray, rotated: np.ndarray) -> np.ndarray:
@@ -100,7 +127,8 @@ def likelihood_ratio(smaller: Fit, larger: Fit) -> Comparison:
 
 
 def _binomial_deviance(y: np.ndarray, linear_predictor: np.ndarray) -> float:
-    return 2 * float(np.logaddexp(0, (1 - 2 * y) * linear_predictor).sum())
+    against = (1 - 2 * y) * linear_predictor
+    return 2 * float((np.maximum(against, 0) + np.log1p(np.exp(-np.abs(against)))).sum())
 
 
 def _newton_step(q: np.ndarray, y: np.ndarray, linear_predictor: np.ndarray) -> np.ndarray:

@@ -6,23 +6,20 @@ import numpy as np
 
 from pyteh.jit import helper, kernel
 from pyteh.learners.forest import gini
-from pyteh.learners.forest.ordering import RankSet, order_rows, rank_set
-from pyteh.learners.forest.quicksort import quick_order
+from pyteh.learners.forest.ordering import RankSet, order_rows, rank_set, ranks
 from pyteh.learners.forest.trees import (
     LEAF,
     NUMERIC,
-    Descent,
+    OutOfBag,
     Trees,
     add_tree,
-    descent,
-    empty_trees,
+    grow_in_blocks,
+    has_room,
+    out_of_bag,
     partition,
-    trimmed,
 )
 from pyteh.rng.twister import Twister, rounded_index, skip, uniform
 
-# Trees are grown in blocks of about this many nodes, since their size is not known beforehand.
-_BLOCK_NODES = 1 << 17
 # Above 0, the score of an unusable cut, and below the score of any usable one.
 _NO_SCORE = 1e-9
 
@@ -49,12 +46,6 @@ class Growth(NamedTuple):
     ordered: np.ndarray  # uint32[2, rows]: a node's rows by the best column, and by the current one
     rank_set: RankSet
     level_totals: gini.LevelTotals
-
-
-class OutOfBag(NamedTuple):
-    times: np.ndarray  # float64 a row: the trees that left it out
-    votes: np.ndarray  # float64 a row: those of them that voted for the second class
-    descent: Descent
 
 
 @helper
@@ -188,10 +179,10 @@ def _vote_out_of_bag(
         bag.descent.rows[count] = row
         bag.times[row] += left_out
         count += left_out
-    add_tree(trees, root, data.x, bag.descent, count, bag.votes)
+    add_tree(trees, root, data.x, bag.descent, count, bag.totals)
     draws = 0
     for row in range(len(data.label)):
-        draws += (bag.times[row] > 0) * (1 + (2 * bag.votes[row] >= bag.times[row]))
+        draws += (bag.times[row] > 0) * (1 + (2 * bag.totals[row] >= bag.times[row]))
     skip(twister, draws)
 
 
@@ -199,14 +190,9 @@ def _vote_out_of_bag(
 def _grow_block(
     data: Training, tree: Growth, bag: OutOfBag, trees: Trees, twister: Twister
 ) -> tuple[int, int]:
-    """Grow trees while the largest possible one still fits. Returns the trees and levels stored."""
-    most_nodes = len(tree.ranges)
-    most_levels = most_nodes // 2 * len(tree.level_totals.shares)
     grown, subset = 0, 0
-    while grown < len(trees.roots) - 1:
+    while has_room(trees, grown, subset, len(tree.ranges), len(tree.level_totals.shares)):
         root = trees.roots[grown]
-        if root + most_nodes > len(trees.column) or subset + most_levels > len(trees.goes_left):
-            break
         _bootstrap(data, tree, twister)
         nodes, subset = _grow_tree(data, tree, trees, root, subset, twister)
         _label_leaves(tree, trees, root, nodes, twister)
@@ -221,9 +207,7 @@ def _training(
     x: np.ndarray, levels: np.ndarray, label: np.ndarray, columns_tried: int, node_size: int
 ) -> Training:
     n = len(label)
-    row_at = np.array([quick_order(values) for values in x])
-    rank = np.empty_like(row_at)
-    np.put_along_axis(rank, row_at, np.arange(n, dtype=np.uint32), axis=1)
+    rank, row_at = ranks(x)
     class_rows = np.bincount(label, minlength=2).astype(float)
     return Training(
         x=x,
@@ -260,11 +244,7 @@ def grow_forest(
         rank_set=rank_set(n),
         level_totals=gini.level_totals(most_levels),
     )
-    bag = OutOfBag(times=np.zeros(n), votes=np.zeros(n), descent=descent(n))
-    blocks = []
-    while trees:
-        block = empty_trees(trees, most_nodes + _BLOCK_NODES, (n + _BLOCK_NODES) * most_levels)
-        grown, levels_stored = _grow_block(data, tree, bag, block, twister)
-        blocks.append(trimmed(block, grown, levels_stored))
-        trees -= grown
-    return blocks
+    bag = out_of_bag(n)
+    return grow_in_blocks(
+        lambda block: _grow_block(data, tree, bag, block, twister), trees, n, most_levels
+    )

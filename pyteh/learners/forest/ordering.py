@@ -6,6 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pyteh.jit import helper
+from pyteh.learners.forest.quicksort import quick_order
 
 # Up to this many rows, comparing every pair is quicker than the bit set: it never branches.
 _FEW_ROWS = 16
@@ -20,6 +21,14 @@ class RankSet(NamedTuple):
     few: np.ndarray  # uint32[_FEW_ROWS]
 
 
+def ranks(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each column of the data, every row's rank, and the row at every rank."""
+    row_at = np.array([quick_order(values) for values in x])
+    rank = np.empty_like(row_at)
+    np.put_along_axis(rank, row_at, np.arange(x.shape[1], dtype=np.uint32), axis=1)
+    return rank, row_at
+
+
 def rank_set(rows: int) -> RankSet:
     return RankSet(
         bits=np.zeros(rows // 64 + 1, dtype=np.uint64),
@@ -29,15 +38,15 @@ def rank_set(rows: int) -> RankSet:
 
 
 @helper
-def _order_few(rows: np.ndarray, rank: np.ndarray, ranks: np.ndarray, out: np.ndarray) -> None:
+def _order_few(rows: np.ndarray, rank: np.ndarray, few: np.ndarray, out: np.ndarray) -> None:
     for i in range(_FEW_ROWS):
-        ranks[i] = 0xFFFFFFFF
+        few[i] = 0xFFFFFFFF
     for i in range(len(rows)):
-        ranks[i] = rank[rows[i]]
+        few[i] = rank[rows[i]]
     for i in range(len(rows)):
         smaller = 0
         for other in range(_FEW_ROWS):
-            smaller += ranks[other] < ranks[i]
+            smaller += few[other] < few[i]
         out[smaller] = rows[i]
 
 

@@ -1,5 +1,6 @@
 """How grown trees are stored, and how rows are sent down them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from pyteh.jit import helper, kernel
 
 LEAF = -1
 NUMERIC = -1
+# Trees are grown in blocks of about this many nodes, since their size is not known beforehand.
+_BLOCK_NODES = 1 << 17
 
 
 class Trees(NamedTuple):
@@ -29,7 +32,13 @@ class Descent(NamedTuple):
     pending: np.ndarray  # int64[depth, 3]: node, and the range of `rows` that reached it
 
 
-def empty_trees(trees: int, nodes: int, levels: int) -> Trees:
+class OutOfBag(NamedTuple):
+    times: np.ndarray  # float64 a row: the trees that left it out
+    totals: np.ndarray  # float64 a row: the sum of their predictions
+    descent: Descent
+
+
+def _empty_trees(trees: int, nodes: int, levels: int) -> Trees:
     return Trees(
         roots=np.zeros(trees + 1, dtype=np.int64),
         column=np.empty(nodes, dtype=np.int32),
@@ -40,7 +49,7 @@ def empty_trees(trees: int, nodes: int, levels: int) -> Trees:
     )
 
 
-def trimmed(trees: Trees, count: int, levels: int) -> Trees:
+def _trimmed(trees: Trees, count: int, levels: int) -> Trees:
     """A copy of the first `count` trees that holds no unused room."""
     nodes = trees.roots[count]
     return Trees(
@@ -59,6 +68,34 @@ def descent(rows: int) -> Descent:
         rows=np.empty(rows, dtype=np.uint32),
         spare=np.empty(rows, dtype=np.uint32),
         pending=np.empty((rows + 1, 3), dtype=np.int64),
+    )
+
+
+def out_of_bag(rows: int) -> OutOfBag:
+    return OutOfBag(times=np.zeros(rows), totals=np.zeros(rows), descent=descent(rows))
+
+
+def grow_in_blocks(
+    fill: Callable[[Trees], tuple[int, int]], trees: int, rows: int, most_levels: int
+) -> list[Trees]:
+    """`fill` grows trees while a block `has_room`, and returns the trees and levels it stored."""
+    blocks = []
+    while trees:
+        nodes, levels = 2 * rows + 1 + _BLOCK_NODES, (rows + _BLOCK_NODES) * most_levels
+        block = _empty_trees(trees, nodes, levels)
+        grown, levels_stored = fill(block)
+        blocks.append(_trimmed(block, grown, levels_stored))
+        trees -= grown
+    return blocks
+
+
+@helper
+def has_room(trees: Trees, grown: int, subset: int, most_nodes: int, most_levels: int) -> bool:
+    """Whether another tree is wanted, and the largest possible one would fit."""
+    return (
+        grown < len(trees.roots) - 1
+        and trees.roots[grown] + most_nodes <= len(trees.column)
+        and subset + most_nodes // 2 * most_levels <= len(trees.goes_left)
     )
 
 

@@ -1,0 +1,58 @@
+"""`pyteh check`. It shows no outcome by arm, so it is safe before unblinding."""
+
+from pathlib import Path
+
+import pandas as pd
+import typer
+
+from pyteh.columns import is_factor
+from pyteh.errors import listing
+from pyteh.plan.locks import describe_lock, lock_status
+from pyteh.plan.runner import find_lock, prepare
+from pyteh.plan.schema import METHODS
+from pyteh.plan.timing import estimate_seconds
+from pyteh.trial import Trial
+
+
+def _describe(column: pd.Series) -> str:
+    gaps = f"; {column.isna().sum()} missing" if column.isna().any() else ""
+    if is_factor(column):
+        return f"factor: {listing(column.cat.categories, 6)}{gaps}"
+    return f"number: {column.min():.5g} to {column.max():.5g}, median {column.median():.5g}{gaps}"
+
+
+def _outcome(trial: Trial) -> str:
+    pooled = trial.outcome_type.describe_arm(trial.y)
+    if "events" not in pooled:
+        return f"mean {pooled['mean']:.5g}, SD {pooled['sd']:.5g}"
+    horizon = (
+        "" if trial.horizon is None else f"; times in {trial.time!r}, horizon {trial.horizon:g}"
+    )
+    return f"{pooled['events']} events, coded {trial.event!r}{horizon}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{5 * round(seconds / 5)} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.1f} hours"
+
+
+def check_plan(plan: Path, data: Path | None, engine: str, jobs: int | None) -> None:
+    methods, _ = prepare(plan, data, engine, jobs)
+    trial, lock = methods.trial, lock_status(methods.plan, find_lock(plan))
+    width = max(map(len, trial.covariate_names))
+    lines = [
+        f"Patients: {trial.n}; {(~trial.treated).sum()} on {trial.standard!r} (standard), "
+        f"{trial.treated.sum()} on {trial.experimental!r} (experimental)",
+        f"Outcome: {trial.outcome!r}, {trial.outcome_type.name}, {trial.better} is better; "
+        f"in both arms together, {_outcome(trial)}",
+        "Covariates:",
+        *(f"  {name:{width}}  {_describe(c)}" for name, c in trial.observed_covariates().items()),
+        f"Analyses: {', '.join(name for name in METHODS if getattr(methods.plan, name))}",
+        *(f"Note: {warning}" for warning in trial.warnings),
+        *describe_lock(lock),
+    ]
+    typer.echo("\n".join(lines))
+    typer.echo(
+        f"The plan and the data are in order. A run takes about {_duration(estimate_seconds(methods))}."
+    )

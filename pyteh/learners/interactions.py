@@ -1,0 +1,167 @@
+"""A regression whose interactions with the last column are shrunk by their evidence.
+
+It looks through a dictionary of terms (each column, steps in it, products of two, and the
+prognostic score) and weighs each term's interaction by its posterior probability. That takes no
+random draw. docs/heterogeneity.md states the method in full.
+"""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.special import expit
+
+from pyteh.learners.base import BinaryClassifier, Regressor, SurvivalEstimator, TabularEstimator
+from pyteh.learners.dictionary import PRODUCT, Terms, columns_alone, combine, dictionary, scores
+from pyteh.stats.cox import COX
+from pyteh.stats.glm import BINOMIAL, GAUSSIAN, Family, Residuals, solve, with_intercept
+
+_CLIP = 3.0  # standard deviations
+_RIDGE = 4.0
+_RIDGE_STEPS = 6
+_MOST_ADDED = 3  # terms that join the main effects,
+_ADDED_Z = 3.3  # if their z is above this
+_SLAB = 6.0  # the prior variance of a real term's expected z
+# Prior odds of an interaction, for a term whose columns surely have main effects.
+_ODDS = np.array([0.1, 0.008, 0.03])  # a column, a step, a product
+_ODDS_OF_SCORE = 0.05
+_ODDS_OF_MAIN_EFFECT = 0.1
+_WITHOUT_MAIN_EFFECT = 0.15  # the share of those odds that any column keeps
+
+
+def _ridge(family: Family, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, Residuals]:
+    """A few damped Newton steps from 0. The first two columns, intercept and arm, are almost free."""
+    penalty = np.append([1e-3, 1e-3], np.full(x.shape[1] - 2, _RIDGE))
+    coefficients = np.zeros(x.shape[1])
+    for _ in range(1 if family is GAUSSIAN else _RIDGE_STEPS):
+        residuals, weights = family.residuals(x @ coefficients, y)
+        information = x.T @ (x * weights[:, None]) + np.diag(penalty)
+        step = solve(information, x.T @ residuals - penalty * coefficients)
+        coefficients += step if family is GAUSSIAN else step / max(1, np.abs(x @ step).max() / 5)
+    return coefficients, family.residuals(x @ coefficients, y)
+
+
+def _bayes_factor(z: np.ndarray) -> np.ndarray:
+    return np.exp(np.minimum(z**2 / 2 * _SLAB / (1 + _SLAB), 300)) / np.sqrt(1 + _SLAB)
+
+
+def _relevance(main_z: np.ndarray) -> np.ndarray:
+    odds = _ODDS_OF_MAIN_EFFECT * _bayes_factor(main_z)
+    return np.asarray(odds / (1 + odds))
+
+
+def _posterior(terms: Terms, main_z: np.ndarray, own_z: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """A column and its steps are rivals, of which at most one is real."""
+    column = _WITHOUT_MAIN_EFFECT + (1 - _WITHOUT_MAIN_EFFECT) * _relevance(main_z)
+    product = terms.kind == PRODUCT
+    both = np.maximum(column[terms.first] * column[terms.second], _relevance(own_z))
+    odds = _ODDS[terms.kind] * np.where(product, both, column[terms.first]) * _bayes_factor(z)
+    rivals = np.where(product, np.arange(len(odds)), terms.first)
+    return np.asarray(odds / (1 + np.bincount(rivals, odds)[rivals]))
+
+
+class ShrunkenInteractions(TabularEstimator):
+    """Main effects for every column, and shrunken interactions with the last. It has no options."""
+
+    _family: ClassVar[Family]
+
+    def _columns(self, x: np.ndarray) -> np.ndarray:
+        """Each number, a two-level factor's code, and an indicator for every level of the rest."""
+        blocks = [
+            values == np.arange(levels)[:, None] if levels > 2 else values[None]
+            for values, levels in zip(x[:-1], self._levels, strict=False)
+        ]
+        return np.concatenate([np.empty((0, x.shape[1])), *blocks])
+
+    def _standardised(self, columns: np.ndarray) -> np.ndarray:
+        return np.clip((columns[self.varying_] - self.means_) / self.scales_, -_CLIP, _CLIP)
+
+    def _fit(self, x: np.ndarray, y: np.ndarray) -> None:
+        columns = self._columns(x)
+        self.varying_ = np.ptp(columns, axis=1) > 0
+        self.means_ = columns[self.varying_].mean(axis=1, keepdims=True)
+        self.scales_ = columns[self.varying_].std(axis=1, keepdims=True)
+        self.arm_mean_ = x[-1].mean()
+        u, arm = self._standardised(columns), x[-1] - self.arm_mean_
+        main_z, own_z, residuals = self._fit_main_effects(u, arm, y)
+
+        shrink, one = _SLAB / (1 + _SLAB), columns_alone(1)
+        z, estimate, centre = scores(self.terms_, u, arm, residuals)
+        weights = shrink * _posterior(self.terms_, main_z, own_z, z) * estimate
+        of_score = scores(one, combine(self.terms_, u, self.main_)[None], arm, residuals)
+        odds = _ODDS_OF_SCORE * _bayes_factor(of_score.z)
+        weights += shrink * odds / (1 + odds) * of_score.estimate * self.main_
+        # Correlated terms count the same evidence twice, so never claim more than their sum earns.
+        earned = scores(one, combine(self.terms_, u, weights)[None], arm, residuals).estimate
+        self.interaction_ = weights * np.clip(earned, 0, 1)
+        self.effect_ -= self.interaction_ @ centre
+
+    def _fit_main_effects(
+        self, u: np.ndarray, arm: np.ndarray, y: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, Residuals]:
+        """Returns each column's z, each term's z beyond the columns, and the last residuals."""
+        design = with_intercept(arm, u.T)
+        main, residuals = _ridge(self._family, design, y)
+        dispersion = np.mean(residuals.values**2) if self._family is GAUSSIAN else 1.0
+        main_z = main[2:] * np.sqrt(u**2 @ residuals.weights / max(dispersion, 1e-20))
+        self.terms_ = terms = dictionary(u, np.abs(main_z))
+        z = own_z = scores(terms, u, 1.0, residuals).z
+        chosen = list(range(len(u)))
+        for _ in range(_MOST_ADDED):
+            strength = np.round(np.abs(z), 8)
+            strength[chosen] = 0
+            if strength.max(initial=0) <= _ADDED_Z:
+                break
+            chosen.append(int(strength.argmax()))
+            added = combine(terms, u, (np.arange(len(z)) == chosen[-1]).astype(float))
+            design = np.column_stack([design, added])
+            main, residuals = _ridge(self._family, design, y)
+            z = scores(terms, u, 1.0, residuals).z
+        self.intercept_, self.effect_, self.main_ = main[0], main[1], np.zeros(len(z))
+        self.main_[chosen] = main[2:]
+        return main_z, own_z, residuals
+
+    def fit(self, X: Any, y: Any) -> Self:
+        x = self._read(X, fitting=True)
+        self._fit(x, self._read_target(y, x).astype(float))
+        return self
+
+    def _linear_predictor(self, x: np.ndarray) -> np.ndarray:
+        u = self._standardised(self._columns(x))
+        prognosis = self.intercept_ + combine(self.terms_, u, self.main_)
+        effect = self.effect_ + combine(self.terms_, u, self.interaction_)
+        return np.asarray(prognosis + (x[-1] - self.arm_mean_) * effect)
+
+
+class InteractionClassifier(ShrunkenInteractions, BinaryClassifier):
+    """Shrunken interactions on the scale of log odds. See `ShrunkenInteractions`."""
+
+    _family = BINOMIAL
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        return self._linear_predictor(self._read(X, fitting=False))
+
+    def _second_class_probability(self, x: np.ndarray) -> np.ndarray:
+        return expit(self._linear_predictor(x))
+
+
+class InteractionRegressor(ShrunkenInteractions, Regressor):
+    """Shrunken interactions on the outcome's own scale. See `ShrunkenInteractions`."""
+
+    _family = GAUSSIAN
+
+    def _fit(self, x: np.ndarray, y: np.ndarray) -> None:
+        self.outcome_mean_, self.outcome_scale_ = y.mean(), y.std() or 1.0
+        super()._fit(x, (y - self.outcome_mean_) / self.outcome_scale_)
+
+    def _mean(self, x: np.ndarray) -> np.ndarray:
+        return np.asarray(self.outcome_mean_ + self.outcome_scale_ * self._linear_predictor(x))
+
+
+class InteractionCox(ShrunkenInteractions, SurvivalEstimator):
+    """Shrunken interactions on the scale of log hazards. See `ShrunkenInteractions`."""
+
+    _family = COX
+
+    def _fit(self, x: np.ndarray, y: np.ndarray) -> None:
+        super()._fit(x, y)
+        self._fit_baseline(x, y)

@@ -1,0 +1,44 @@
+"""What a plan may do to the data before the analysis: select rows, and take logarithms."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from pyteh.coding import find_label
+from pyteh.columns import distinct, first_row, is_factor, refuse_respellings
+from pyteh.errors import InputError, listing, suggestion
+
+
+def selected_rows(column: pd.Series, wanted: object) -> pd.Series:
+    """Mark the rows that hold the value `wanted`, or any of a list of them."""
+    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    values = list(wanted) if several and isinstance(wanted, Iterable) else [wanted]
+    present = distinct(column)
+    refuse_respellings(column, present)
+    labels = [find_label(value, column, present) for value in values]
+    unknown = [value for value, label in zip(values, labels, strict=True) if label is None]
+    if unknown or not values:
+        raise InputError(
+            f"Rows are selected by {listing(unknown) or 'an empty list'} in column {column.name!r}, "
+            f"which no row holds.{suggestion(unknown[:1], present)} Choose from {listing(present)}."
+        )
+    return column.isin(labels)
+
+
+def logarithm(column: pd.Series, *, plus_one: bool) -> pd.Series:
+    if is_factor(column):
+        raise InputError(
+            f"Column {column.name!r} holds categories such as {column.dropna().iloc[0]!r}, which "
+            "have no logarithm. Take it out of `log` and `log1p`."
+        )
+    wrong = column + plus_one <= 0
+    if wrong.any():
+        remedy = "Take it out of the list"
+        if not plus_one and column.min() == 0:
+            remedy = "List it under `log1p`, for log(1 + x), instead"
+        raise InputError(
+            f"Column {column.name!r} holds {column[wrong].iloc[0]:g} in data row {first_row(wrong)}, "
+            f"which has no logarithm. {remedy}."
+        )
+    return np.log1p(column) if plus_one else np.log(column)

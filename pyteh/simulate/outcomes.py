@@ -1,0 +1,99 @@
+"""Simulated arms and outcomes for a real trial's patients."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from pyteh.columns import design, is_factor
+from pyteh.errors import InputError, listing, suggestion
+from pyteh.rng import RandomStream
+from pyteh.stats.glm import with_intercept
+from pyteh.stats.outcomes import BINARY, CONTINUOUS
+from pyteh.trial import Trial
+
+
+def standardised(trial: Trial, name: str) -> np.ndarray:
+    """A covariate with mean 0 and SD 1."""
+    if name not in trial.covariate_names:
+        raise InputError(
+            f"The simulation names {name!r}, which is not a covariate of the plan."
+            f"{suggestion(name, trial.covariate_names)} Choose from {listing(trial.covariate_names)}."
+        )
+    column = trial.covariates([name])[name]
+    if column.nunique() < 2 or (is_factor(column) and column.nunique() > 2):
+        raise InputError(
+            f"The simulation names {name!r}, which has {column.nunique()} levels. Choose a number "
+            "that varies, or a factor of two levels."
+        )
+    values = (column.cat.codes if is_factor(column) else column).to_numpy(dtype=float)
+    return np.asarray((values - values.mean()) / values.std())
+
+
+def modifier(trial: Trial, names: Sequence[str], threshold: float | None) -> np.ndarray:
+    """The product of these covariates, or of their being above a quantile; centred."""
+    columns = [standardised(trial, name) for name in names]
+    if threshold is not None:
+        columns = [column > np.quantile(column, threshold) for column in columns]
+    product = np.prod(columns, axis=0, dtype=float)
+    if not np.ptp(product):
+        raise InputError(
+            f"The effect modifier made of {listing(names)} is the same for everyone. "
+            "Choose other modifiers, or a lower threshold."
+        )
+    return np.asarray(product - product.mean())
+
+
+def given_prognosis(trial: Trial, coefficients: Mapping[str, float]) -> np.ndarray:
+    terms = (slope * standardised(trial, name) for name, slope in coefficients.items())
+    return sum(terms, np.zeros(trial.n))
+
+
+def fitted_prognosis(trial: Trial) -> np.ndarray:
+    """From the real outcomes, blind to the arms. A continuous outcome's is in residual SDs."""
+    fit = trial.outcome_type.family.fit(with_intercept(design(trial.covariates()).matrix), trial.y)
+    centred = fit.linear_predictor - np.median(fit.linear_predictor)
+    if trial.outcome_type == CONTINUOUS:
+        return np.asarray(centred / np.sqrt(max(fit.deviance, 1e-300) / max(trial.n - fit.rank, 1)))
+    return np.clip(centred, -6, 6)  # a separated fit has no finite one
+
+
+@dataclass(frozen=True, eq=False)
+class OutcomeModel:
+    """On the scale of log odds, of residual SDs, or of log hazards.
+
+    `risk` is the mean risk under the standard arm, by the horizon for survival. Times are
+    exponential, and censored uniformly between a half and three times the horizon.
+    """
+
+    trial: Trial
+    prognosis: np.ndarray
+    effect: np.ndarray
+    risk: float
+    cluster_sd: float
+
+    def _risk(self, linear: np.ndarray) -> np.ndarray:
+        if self.trial.outcome_type == BINARY:
+            return np.asarray(expit(linear))
+        return -np.expm1(-np.exp(np.minimum(linear, 10)))
+
+    def draw(self, seed: int) -> Trial:
+        """The trial randomised afresh, with new outcomes."""
+        trial, rng = self.trial, np.random.default_rng(seed)
+        treated, standard = trial.randomisation.rerandomise(RandomStream(seed)), self.prognosis
+        if trial.clusters is not None:
+            standard = standard + rng.normal(0, self.cluster_sd, trial.n)[trial.clusters]
+        linear = standard + treated * self.effect
+        if trial.outcome_type == CONTINUOUS:
+            return trial.replace(treated=treated, y=linear + rng.normal(size=trial.n))
+        reach = 40 + np.abs(standard).max()
+        linear += brentq(
+            lambda shift: self._risk(standard + shift).mean() - self.risk, -reach, reach
+        )
+        if trial.horizon is None:
+            return trial.replace(treated=treated, y=rng.random(trial.n) < self._risk(linear))
+        event, censoring = rng.exponential(np.exp(-linear)), rng.uniform(0.5, 3, trial.n)
+        y = np.column_stack([trial.horizon * np.minimum(event, censoring), event <= censoring])
+        return trial.replace(treated=treated, y=y)
