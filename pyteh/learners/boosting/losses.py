@@ -85,19 +85,35 @@ def bernoulli_steps(
 
 
 @helper
-def _solve(matrix: np.ndarray, right: np.ndarray, size: int, out: np.ndarray) -> None:
-    """Gauss-Jordan elimination of a positive definite system. A singular one gives zeros."""
-    for pivot in range(size):
-        if not matrix[pivot, pivot] > 1e-12:
-            return
-        for row in range(size):
-            if row != pivot:
-                factor = matrix[row, pivot] / matrix[pivot, pivot]
-                right[row] -= factor * right[pivot]
-                for column in range(size):
-                    matrix[row, column] -= factor * matrix[pivot, column]
+def _inner(matrix: np.ndarray, row: int, column: int, start: int, stop: int, total: float) -> float:
+    for place in range(start, stop):
+        total += matrix[row, place] * matrix[place, column]
+    return total
+
+
+@helper
+def _invert(matrix: np.ndarray, size: int) -> None:
+    """Crout's factors L and U, then their inverses, then the product of those, all in place."""
     for row in range(size):
-        out[row] = 1 / matrix[row, row] * right[row]
+        for column in range(size):
+            matrix[row, column] -= _inner(matrix, row, column, 0, min(row, column), 0.0)
+            if column > row:
+                matrix[row, column] /= matrix[row, row]
+    for column in range(size):
+        matrix[column, column] = 1 / matrix[column, column]
+        for row in range(column + 1, size):
+            matrix[row, column] = -_inner(matrix, row, column, column, row, 0.0) / matrix[row, row]
+    for row in range(size):
+        for column in range(row + 1, size):
+            matrix[row, column] = -_inner(matrix, row, column, row + 1, column, matrix[row, column])
+    for row in range(size):
+        for column in range(size):
+            if column > row:
+                matrix[row, column] = _inner(matrix, row, column, column, size, 0.0)
+            else:
+                matrix[row, column] = _inner(
+                    matrix, row, column, row + 1, size, matrix[row, column]
+                )
 
 
 @helper
@@ -106,17 +122,24 @@ def cox_steps(
 ) -> None:
     """One Newton step for all leaves at once. Only differences count, so the last stays at 0."""
     _clear(work)
-    free = len(steps) - 1
+    free, information = len(steps) - 1, work.information
     for row in bag:
         work.weight[leaves[row]] += work.hazard[row]
-        if y[row]:
-            for leaf in range(free):
-                share = work.weight[leaf] / work.at_risk[row]
-                work.gradient[leaf] += (leaves[row] == leaf) - share
-                for other in range(free):
-                    other_share = work.weight[other] / work.at_risk[row]
-                    work.information[leaf, other] += share * ((leaf == other) - other_share)
-    _solve(work.information, work.gradient, free, steps)
+        if not y[row]:
+            continue
+        for leaf in range(free):
+            share = work.weight[leaf] / work.at_risk[row]
+            work.gradient[leaf] += (leaves[row] == leaf) - share
+            information[leaf, leaf] += share * (1 - share)
+            for other in range(leaf):
+                information[leaf, other] -= share * work.weight[other] / work.at_risk[row]
+                information[other, leaf] = information[leaf, other]
+    _invert(information, free)
+    for leaf in range(free):
+        step = 0.0
+        for other in range(free):
+            step += information[leaf, other] * work.gradient[other]
+        steps[leaf] = step if math.isfinite(step) else 0.0
 
 
 @helper

@@ -69,4 +69,4 @@ def cross_validate(
     means, weight = np.array(totals)[weight > 0] / weight[weight > 0, None], weight[weight > 0]
     mean = np.average(means, axis=0, weights=weight)
     spread = np.average((means - mean) ** 2, axis=0, weights=weight)
-    return CrossValidation(path, mean, np.sqrt(spread / max(len(weight) - 1, 1)))
+    return CrossValidation(path, mean, np.sqrt(spread / (len(weights) - 1)))
