@@ -1,0 +1,87 @@
+"""The screening test's result in words."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyteh.errors import listing
+from pyteh.methods.result import Reading, format_p
+from pyteh.methods.screening.screen import Screen
+from pyteh.methods.screening.settings import Settings
+from pyteh.stats.glm import GAUSSIAN, Comparison
+from pyteh.trial import Trial
+
+_RANKERS = {
+    "glm": "their p-values in the full additive model",
+    "univariate": "their p-values one at a time",
+    "lasso": "the lasso",
+    "boosting": "boosted stumps",
+}
+_ORDERS = {"variance": "by variance", "lasso": "by the lasso", "glm": "by p-value"}
+
+
+def describe_terms(settings: Settings) -> str:
+    if settings.tests_everything:
+        return "any of the candidates"
+    if settings.method == "risk_model":
+        return f"a risk score fitted {'blind to' if settings.blinded else 'with'} treatment"
+    count, plural = ("", "") if settings.k == 1 else (f"{settings.k} ", "s")
+    if settings.components == "none":
+        return f"the {count}candidate{plural} ranked first by {_RANKERS[settings.method]}"
+    source = "all candidates"
+    if settings.method != "none":
+        source = f"the candidates chosen by {_RANKERS[settings.method]}"
+    return f"the {count}leading component{plural} ({_ORDERS[settings.components]}) of {source}"
+
+
+def reading(
+    trial: Trial, settings: Settings, screens: Sequence[Screen], test: Comparison
+) -> Reading:
+    scale = trial.outcome_type.ratio_name
+    evidence = "There is evidence" if test.p_value <= settings.alpha else "There is no evidence"
+    details = f"{format_p(test.p_value)}, {test.df} df"
+    if settings.simulations:
+        details += f", against {settings.simulations} simulated trials"
+    finding = f"{evidence} that the {scale} varies with {describe_terms(settings)} ({details})."
+    if not test.df:
+        finding = "No interaction can be estimated from these data, so nothing was tested (p = 1)."
+    elif len(screens) > 1:
+        p_values = np.array([one.test.p_value for one in screens])
+        finding += (
+            f" That pools {len(screens)} imputed data sets, whose own p-values have a median of "
+            f"{np.median(p_values):.3g} and run from {p_values.min():.3g} to {p_values.max():.3g}; "
+            f"{(p_values < 0.05).sum()} are below 0.05 and {(p_values < 0.1).sum()} below 0.1."
+        )
+    adjusted = [listing(trial.adjust)] if trial.adjust else []
+    if trial.strata is not None:
+        adjusted.append(f"the strata of {listing(trial.strata_names)}")
+    shows = f"A small p-value means that treatment's {scale} is not the same for everyone"
+    shows += f", in a model adjusted for {' and '.join(adjusted)}." if adjusted else "."
+    if not settings.tests_everything:
+        shows += " The terms were chosen by their main effects, without a look at any interaction."
+    limits = "It does not say which covariate is responsible, or that the better treatment differs."
+    if not settings.tests_everything:
+        limits += (
+            " It can miss a covariate that changes the effect but barely predicts the outcome."
+        )
+    if trial.outcome_type.family is GAUSSIAN:
+        limits += " A constant difference on this scale need not be constant on another."
+    else:
+        limits += (
+            f" The scale is relative: a constant {scale} still means more absolute benefit or harm "
+            f"at some risks than at others. And {scale}s do not collapse: if the model leaves out "
+            "a strong prognostic term, the test can reject although the ratio is the same for "
+            "every patient."
+        )
+    return Reading(f"Does treatment's {scale} vary between patients?", finding, shows, limits)
+
+
+def notes(screens: Sequence[Screen]) -> tuple[str, ...]:
+    """Each note once, with the number of data sets that gave it."""
+    counts = Counter(note for one in screens for note in one.notes)
+    if len(screens) == 1:
+        return tuple(f"{note[0].upper()}{note[1:]}." for note in counts)
+    return tuple(
+        f"In {n} of {len(screens)} imputed data sets, {note}." for note, n in counts.items()
+    )
