@@ -53,13 +53,13 @@ def has_content(row: Row) -> bool:
 def _content(rows: Iterable[Row], options: Options, blanks: list[int]) -> Iterator[Row]:
     """The rows within the user's bounds. The numbers of the empty ones go to `blanks` instead."""
     for row in rows:
-        if row.number >= (options.header_row or 1):
-            if row.number > (options.last_row or row.number):
-                return
+        if (options.header_row or 1) <= row.number <= (options.last_row or row.number):
             if has_content(row):
                 yield row
             else:
                 blanks.append(row.number)
+        if row.number >= (options.last_row or np.inf):
+            return  # before the next row is parsed, which may fail
 
 
 def _header_place(head: list[Row], source: str, header_row: int | None) -> int:

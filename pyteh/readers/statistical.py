@@ -21,7 +21,7 @@ def _read(function: str, path: Path, options: Options, **settings: Any) -> tuple
     limits.check_shape(path.name, meta.number_rows or 0, meta.number_columns)
     if not meta.number_rows:  # Not every file states it.
         most = min(limits.MOST_ROWS, limits.MOST_CELLS // max(meta.number_columns, 1))
-        settings["row_limit"] = min(most, 1000 * path.stat().st_size) + 1
+        settings["row_limit"] = most + 1
     frame, meta = read(path, encoding=options.encoding, **settings)
     limits.check_shape(path.name, *frame.shape)
     return frame, meta

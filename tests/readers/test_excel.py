@@ -63,6 +63,7 @@ def test_a_formula_counts_by_its_stored_value(save):
     rows = [*ROWS, ["old", "=1+1", True], ROWS[1], ["old", "=T(1)", True]]
     with pytest.raises(InputError, match=r"B5 .* formula without a value"):
         read_table(save(data=rows))
+    assert len(read_table(save(data=rows), last_row=4)) == 3
     path = save(("1+1</f><v/>", "1+1</f><v>2</v>"), ('r="B7"', 'r="B7" t="str"'), data=rows)
     assert read_table(path)["age"].fillna(-1).tolist()[3:] == [2, 41.5, -1]
 
