@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,7 @@ def _draw_overall(axes: Axes, result: ReferenceClassesResult) -> None:
     axes.axhline(overall["effect"], color=RED, linestyle="--", linewidth=1.2, label=label)
 
 
-def _line(axes: Axes, x: np.ndarray, y: pd.Series, **style: object) -> None:
+def _line(axes: Axes, x: np.ndarray, y: pd.Series, **style: Any) -> None:
     """A point between two gaps would not show in a line, so it gets a marker."""
     known = np.pad(y.notna().to_numpy(), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]

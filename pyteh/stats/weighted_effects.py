@@ -192,8 +192,11 @@ def compare_arms(
         if clustered or measure.top == np.inf:
             df = _effective_units(sample, sums) - 2
             variance = variance * (df + 2) / df
-    variance = np.where(np.isnan(effect), np.nan, np.maximum(variance, 0))
-    return Effects(effect, centres[1] - centres[0], variance, plain, df, sums[0], sums[1], kept)
+        centre = np.where(np.isnan(effect), np.nan, centres[1] - centres[0])
+    # Outcomes that do not vary, but for rounding, say nothing of how far off the effect may be.
+    varies = variance > 1e-24 * (centres[0] ** 2 + centres[1] ** 2)
+    variance = np.where(varies & ~np.isnan(effect), variance, np.nan)
+    return Effects(effect, centre, variance, plain, df, sums[0], sums[1], kept)
 
 
 def interval(effects: Effects, measure: Measure, critical: float) -> tuple[np.ndarray, np.ndarray]:

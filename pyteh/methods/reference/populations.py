@@ -8,9 +8,19 @@ import numpy as np
 import pandas as pd
 
 from pyteh.coding import read_events
-from pyteh.columns import as_factor, as_numbers, distinct, first_row, is_factor, label_text, pick
+from pyteh.columns import (
+    as_factor,
+    as_numbers,
+    distinct,
+    first_row,
+    is_factor,
+    label_text,
+    pick,
+    refuse_aliases,
+)
 from pyteh.errors import InputError, listing
 from pyteh.impute import impute_median
+from pyteh.spelling import fold
 from pyteh.trial import Trial
 
 Groupings = Sequence[tuple[str, ...]]
@@ -42,10 +52,14 @@ def _text_levels(column: pd.Series) -> pd.Series:
     return as_factor(column).cat.rename_categories(label_text)
 
 
+def _has(data: pd.DataFrame, name: str) -> bool:
+    return fold(name) in {fold(str(column)) for column in data.columns}
+
+
 def _groups(data: pd.DataFrame, groupings: Groupings, *, required: bool) -> pd.DataFrame:
     groups = pd.DataFrame(index=data.index)
     for name in dict.fromkeys(name for grouping in groupings for name in grouping):
-        if not required and name not in data.columns:
+        if not required and not _has(data, name):
             groups[name] = None
             continue
         labels = groups[name] = _text_levels(pick(data, name, "a grouping of random intercepts"))
@@ -61,7 +75,10 @@ def from_trial(
     trial: Trial, columns: Sequence[str], groupings: Groupings, *, fitted: bool
 ) -> Population:
     """`trial` has nothing left to impute. `fitted` says whether the model is fitted to it."""
-    groups = _groups(trial._data, groupings, required=fitted)
+    data, grouping = trial._data, [name for names in groupings for name in names]
+    named = (trial.outcome, trial.time, trial.treatment, trial.cluster, *columns, *grouping)
+    refuse_aliases(data, [name for name in named if name is not None and _has(data, name)])
+    groups = _groups(data, groupings, required=fitted)
     further = [name for name in columns if name not in trial.covariate_names]
     covariates = trial.covariates(columns)
     return Population("trial", covariates, groups, trial.y, trial.missing_note(further))

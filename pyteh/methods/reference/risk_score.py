@@ -75,7 +75,8 @@ def _fold_numbers(own: Population, trial: Trial, folds: int, seed: int) -> np.nd
 def _cross_fitted(
     own: Population, trial: Trial, options: Options, folds: int
 ) -> tuple[np.ndarray, list[str]]:
-    numbers, linear, notes = _fold_numbers(own, trial, folds, options.seed), np.empty(trial.n), []
+    numbers = _fold_numbers(own, trial, folds, options.seed)
+    linear, notes = np.empty(trial.n), list[str]()
     for fold in range(folds):
         model = fit_risk_model(own.rows(numbers != fold), trial, options.groupings)
         linear[numbers == fold] = model.predict(own.rows(numbers == fold))

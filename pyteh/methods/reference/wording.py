@@ -75,7 +75,7 @@ def _gaps(table: pd.DataFrame, scale: Scale) -> list[str]:
         f"have no {scale.label}, because an arm has no events": (
             table["effect"].isna() & ~lacks_arm & ~unfollowed
         ),
-        "have no interval, because an arm has too few patients or clusters": (
+        "have no interval, because patients or clusters are too few or all fare alike": (
             table["effect"].notna() & table["lower"].isna()
         ),
     }
