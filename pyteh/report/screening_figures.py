@@ -60,6 +60,7 @@ def _draw_against_full(axes: Axes, result: ScreeningResult) -> None:
     axes.set(xlabel="p-value of all candidates", ylabel="p-value after screening")
     style.label_log_axis(axes.xaxis)
     style.label_log_axis(axes.yaxis)
+    axes.set_box_aspect(1)
     axes.set_title("Screened against full")
     style.legend(axes)
 

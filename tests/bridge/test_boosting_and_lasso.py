@@ -61,6 +61,36 @@ def test_the_lassos_agree(suffix, penalty, columns):
     assert native[2] == in_r[2]
 
 
+@pytest.mark.parametrize("suffix", TARGETS)
+def test_rounding_breaks_ties_between_deep_splits_as_in_gbm(suffix):
+    x = DATA[["age"]].assign(mirrored=-DATA["age"], level=pd.Categorical(DATA["age"]), one="a")
+    options = {"interaction_depth": 5, "min_node_size": 5}
+    native, in_r = both_fits((boosting, r_boosting), "GradientBoosting", suffix, x, **options)
+    np.testing.assert_allclose(
+        native[0].relative_influence_, in_r[0].relative_influence_, atol=1e-8
+    )
+    np.testing.assert_allclose(native[1], in_r[1], rtol=0, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:.*Convergence for")
+@pytest.mark.parametrize("suffix", TARGETS)
+def test_the_paths_agree_with_more_columns_than_rows(suffix):
+    x = np.column_stack([DATA["age"], np.random.default_rng(0).normal(size=(200, 60))])[:50]
+    native, in_r = (
+        getattr(module, f"Lasso{suffix}")("path", tolerance=1e-14)
+        .fit(x, TARGETS[suffix][:50])
+        .path_
+        for module in (lasso, r_lasso)
+    )
+    # The Cox path runs out of iterations near saturation, at a step that rounding could move.
+    steps = min(len(native.penalties), len(in_r.penalties))
+    assert len(native.penalties) == len(in_r.penalties) or (suffix == "Cox" and steps > 50)
+    np.testing.assert_allclose(native.penalties[:steps], in_r.penalties[:steps], rtol=1e-6)
+    first, second = native.coefficients[:steps], in_r.coefficients[:steps]
+    np.testing.assert_array_equal(first != 0, second != 0)
+    np.testing.assert_allclose(first, second, rtol=0, atol=1e-4)
+
+
 def test_limits_of_gbm_are_stated():
     model = r_boosting.GradientBoostingClassifier()
     with pytest.raises(ImpossibleFitError, match="at least 43 rows"):

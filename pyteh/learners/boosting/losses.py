@@ -26,7 +26,8 @@ class Newton(NamedTuple):
 
 
 def new_newton(leaves: int, rows: int) -> Newton:
-    return Newton(*np.zeros((2, leaves)), np.zeros((leaves, leaves)), *np.zeros((2, rows)))
+    (gradient, weight), (hazard, at_risk) = np.zeros((2, leaves)), np.zeros((2, rows))
+    return Newton(gradient, weight, np.zeros((leaves, leaves)), hazard, at_risk)
 
 
 def starting_score(loss: int, y: np.ndarray) -> float:

@@ -94,9 +94,9 @@ class Chooser:
             for name in ranked[:count]
             if name not in names
         )
-        if self.settings.method == "boosting" and not self.ranking.scores[count - 1]:
+        if self.settings.method in ("boosting", "lasso") and not self.ranking.scores[count - 1]:
             notes += (
-                "some candidates tested had no influence, and were taken in the order listed",
+                "some candidates tested showed no main effect, and were taken in the order listed",
             )
         return Terms(names, columns.of(names), names, notes=notes)
 
