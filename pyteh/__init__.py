@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pyteh.methods.exploration import explore as explore
     from pyteh.methods.heterogeneity import heterogeneity_test as heterogeneity_test
     from pyteh.methods.reference import reference_classes as reference_classes
+    from pyteh.methods.screening import screening_test as screening_test
     from pyteh.plan.locks import lock as lock
     from pyteh.plan.power import power as power
     from pyteh.plan.runner import run as run
@@ -39,6 +40,7 @@ _HOMES = {
     "reference_classes": "pyteh.methods.reference",
     "run": "pyteh.plan.runner",
     "save": "pyteh.report.folder",
+    "screening_test": "pyteh.methods.screening",
 }
 _SUBPACKAGES = ("impute", "learners", "rng", "simulate")
 

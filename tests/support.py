@@ -1,14 +1,17 @@
 """What many tests share."""
 
 import json
+import tomllib
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import pyteh
+from pyteh.cli import app
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -61,3 +64,42 @@ def small_trial(data=None, kind="binary", **options):
         "better": "lower",
     }
     return pyteh.Trial(small_data() if data is None else data, **OUTCOMES[kind] | roles | options)
+
+
+PLAN = """
+title = "A small trial"
+seed = 3
+[data]
+path = "trial.csv"
+[outcome]
+column = "died"
+better = "lower"
+[treatment]
+column = "arm"
+standard = "old"
+[covariates]
+candidates = ["age", "marker"]
+adjust = ["site"]
+[splits]
+count = 4
+[learner]
+trees = 20
+[crossover]
+"""
+
+
+def small_plan(**tables):
+    """`PLAN` as a dictionary, with these tables in place of its own. None takes one out."""
+    return {
+        name: table for name, table in (tomllib.loads(PLAN) | tables).items() if table is not None
+    }
+
+
+def write_plan(folder, text=PLAN, data=None):
+    (small_data() if data is None else data).to_csv(folder / "trial.csv", index=False)
+    (folder / "plan.toml").write_text(text, "utf-8")
+    return folder / "plan.toml"
+
+
+def command(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import pyteh
+from pyteh.cli.migrating import migrate
 from pyteh.cli.options import (
     DataFile,
     Engine,
@@ -147,6 +148,9 @@ def run(
             "scheduler": scheduler,
         }
         run_plan(plan, out, overwrite=overwrite, **options)
+
+
+app.command()(migrate)
 
 
 @app.command()

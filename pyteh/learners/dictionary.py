@@ -1,4 +1,4 @@
-"""A dictionary of terms built from standardised columns: the columns, steps in them, and products.
+"""A dictionary of terms built from standardised columns: the columns, steps, products and corners.
 
 The terms are never stored, since a matrix of them all would be far larger than the data.
 Columns are the rows of `u` throughout.
@@ -12,35 +12,49 @@ from pyteh.jit import helper, summing_kernel
 from pyteh.stats.glm import Residuals
 
 _STEP_QUANTILES = np.array([0.15, 0.3, 0.5, 0.7, 0.85])
-_MOST_PAIRED = 20  # columns
-COLUMN, STEP, PRODUCT = range(3)
+_MOST_IN_PRODUCTS, _MOST_IN_CORNERS = 20, 6  # columns
+_AT_MEAN = 1e-9  # so that rounding does not decide where a value equal to the mean falls
+COLUMN, STEP, PRODUCT, CORNER = range(4)
 
 
 class Terms(NamedTuple):
     kind: np.ndarray
     first: np.ndarray  # a column
-    second: np.ndarray  # a product's other column
-    cut: np.ndarray  # a step is 1 above it
+    second: np.ndarray  # the other column of a product or a corner
+    # A step is 1 above its cut. Corner 0, 1, 2 or 3 is 1 where no column is above its mean, or
+    # the first alone, the second alone, or both.
+    cut: np.ndarray
 
 
 def columns_alone(count: int) -> Terms:
     return Terms(np.full(count, COLUMN), np.arange(count), np.arange(count), np.zeros(count))
 
 
+def _pairs(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    columns = np.sort(columns)
+    first, second = np.nonzero(columns[:, None] <= columns)
+    return columns[first], columns[second]
+
+
 def dictionary(u: np.ndarray, importance: np.ndarray) -> Terms:
-    """Every column; steps in those with over two values; and products of the most important."""
+    """Every column; steps in those with over two values; and pairs of the most important."""
     ordered = np.sort(u, axis=1)
     cuts = ordered[:, np.ceil(np.round(_STEP_QUANTILES * u.shape[1], 9)).astype(int) - 1]
-    graded = ((u > ordered[:, :1]) & (u < ordered[:, -1:])).any(axis=1)
+    graded = np.asarray(((u > ordered[:, :1]) & (u < ordered[:, -1:])).any(axis=1))
     new = np.diff(cuts, prepend=-np.inf) > 0
     stepped, place = np.nonzero(graded[:, None] & new & (cuts < ordered[:, -1:]))
-    paired = np.sort(np.argsort(-np.round(importance, 8), kind="stable")[:_MOST_PAIRED])
-    first, second = (paired[at] for at in np.nonzero(paired[:, None] <= paired))
-    useful = (first != second) | graded[first]
-    first, second = first[useful], second[useful]
     steps = Terms(np.full(len(stepped), STEP), stepped, stepped, cuts[stepped, place])
-    products = Terms(np.full(len(first), PRODUCT), first, second, np.zeros(len(first)))
-    return Terms(*map(np.concatenate, zip(columns_alone(len(u)), steps, products, strict=True)))
+    ranked = np.argsort(-np.round(importance, 8), kind="stable")
+    first, second = _pairs(ranked[:_MOST_IN_PRODUCTS])
+    useful = (first != second) | graded[first]
+    products = Terms(
+        np.full(useful.sum(), PRODUCT), first[useful], second[useful], np.zeros(useful.sum())
+    )
+    first, second = _pairs(ranked[:_MOST_IN_CORNERS])
+    first, second = (np.repeat(side[first != second], 4) for side in (first, second))
+    corners = Terms(np.full(len(first), CORNER), first, second, np.arange(len(first)) % 4.0)
+    kinds = (columns_alone(len(u)), steps, products, corners)
+    return Terms(*map(np.concatenate, zip(*kinds, strict=True)))
 
 
 @helper
@@ -49,6 +63,9 @@ def _evaluate(terms: Terms, term: int, u: np.ndarray, out: np.ndarray) -> None:
     if terms.kind[term] == PRODUCT:
         for row in range(len(out)):
             out[row] = first[row] * second[row]
+    elif terms.kind[term] == CORNER:
+        for row in range(len(out)):
+            out[row] = (first[row] > _AT_MEAN) + 2.0 * (second[row] > _AT_MEAN) == cut
     elif terms.kind[term] == STEP:
         for row in range(len(out)):
             out[row] = first[row] > cut

@@ -1,6 +1,6 @@
 """A regression whose interactions with the last column are shrunk by their evidence.
 
-It looks through a dictionary of terms (each column, steps in it, products of two, and the
+It looks through a dictionary of terms (each column, steps in it, products and corners of two, and the
 prognostic score) and weighs each term's interaction by its posterior probability. That takes no
 random draw. docs/heterogeneity.md states the method in full.
 """
@@ -22,10 +22,10 @@ _MOST_ADDED = 3  # terms that join the main effects,
 _ADDED_Z = 3.3  # if their z is above this
 _SLAB = 6.0  # the prior variance of a real term's expected z
 # Prior odds of an interaction, for a term whose columns surely have main effects.
-_ODDS = np.array([0.1, 0.008, 0.03])  # a column, a step, a product
-_ODDS_OF_SCORE = 0.05
+_ODDS = np.array([0.08, 0.004, 0.015, 0.004])  # a column, a step, a product, a corner
+_ODDS_OF_SCORE = 0.02
 _ODDS_OF_MAIN_EFFECT = 0.1
-_WITHOUT_MAIN_EFFECT = 0.15  # the share of those odds that any column keeps
+_WITHOUT_MAIN_EFFECT = 0.1  # the share of those odds that any column keeps
 
 
 def _ridge(family: Family, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, Residuals]:
@@ -50,12 +50,12 @@ def _relevance(main_z: np.ndarray) -> np.ndarray:
 
 
 def _posterior(terms: Terms, main_z: np.ndarray, own_z: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """A column and its steps are rivals, of which at most one is real."""
+    """The terms of one column, or of one pair, are rivals, of which at most one is real."""
     column = _WITHOUT_MAIN_EFFECT + (1 - _WITHOUT_MAIN_EFFECT) * _relevance(main_z)
-    product = terms.kind == PRODUCT
+    paired = terms.kind >= PRODUCT
     both = np.maximum(column[terms.first] * column[terms.second], _relevance(own_z))
-    odds = _ODDS[terms.kind] * np.where(product, both, column[terms.first]) * _bayes_factor(z)
-    rivals = np.where(product, np.arange(len(odds)), terms.first)
+    odds = _ODDS[terms.kind] * np.where(paired, both, column[terms.first]) * _bayes_factor(z)
+    rivals = terms.first + paired * len(column) * (1 + terms.second)
     return np.asarray(odds / (1 + np.bincount(rivals, odds)[rivals]))
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from pyteh.methods.exploration import Exploration
 from pyteh.methods.reference import ReferenceClassesResult
 from pyteh.methods.result import Result, TestResult
+from pyteh.methods.screening import ScreeningResult
 from pyteh.methods.split_results import SplitTestResult
 from pyteh.plan.schema import Plan
 from pyteh.trial import Trial
@@ -46,6 +47,10 @@ class Analysis:
         return next((r for r in self.results if isinstance(r, Exploration)), None)
 
     @property
+    def screening(self) -> ScreeningResult | None:
+        return next((r for r in self.results if isinstance(r, ScreeningResult)), None)
+
+    @property
     def reference_classes(self) -> ReferenceClassesResult | None:
         return next((r for r in self.results if isinstance(r, ReferenceClassesResult)), None)
 
@@ -68,8 +73,11 @@ class Analysis:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        own = (f"{result.title}: {text}" for result in self.results for text in result.warnings)
-        return (*self.trial.warnings, *own)
+        shared = self.trial.warnings
+        own = (
+            f"{r.title}: {text}" for r in self.results for text in r.warnings if text not in shared
+        )
+        return (*shared, *own)
 
     def tidy(self) -> pd.DataFrame:
         """A row a test."""

@@ -138,6 +138,7 @@ def power(
     plan = plan.model_copy(
         update={
             "explore": None,
+            "screening": plan.screening and plan.screening.model_copy(update={"sweep": 0}),
             "splits": plan.splits.model_copy(update={"count": min(splits, plan.splits.count)}),
             "missing": plan.missing.model_copy(update={"imputations": 1}),
         }

@@ -16,11 +16,12 @@ from pyteh.methods.heterogeneity import Heterogeneity, check_scale
 from pyteh.methods.learner import Learner
 from pyteh.methods.reference import check_reference_classes, reference_classes
 from pyteh.methods.result import Result, TestResult
+from pyteh.methods.screening import LASSO_OPTIONS, check_screening, screening_test
 from pyteh.methods.splitting import SplitTest, Splitting
-from pyteh.plan.engines import make_estimator, make_imputer
+from pyteh.plan.engines import estimator_class, make_estimator, make_imputer
 from pyteh.plan.learner_tables import LearnerTable
 from pyteh.plan.resolving import rule_of
-from pyteh.plan.schema import File, Plan, ReferenceClasses
+from pyteh.plan.schema import File, Plan, ReferenceClasses, Screening
 from pyteh.readers import read_table
 from pyteh.trial import Trial
 
@@ -140,6 +141,19 @@ class Methods:
             "progress": self.progress,
         }
 
+    def _screening_options(self, table: Screening) -> dict[str, Any]:
+        booster, lasso = (
+            estimator_class(name, self.engine, self.trial.outcome_type.estimator_suffix)
+            for name in ("boosting", "lasso")
+        )
+        return table.arguments("trees", "shrinkage", "folds") | {
+            "booster": booster(table.trees, table.shrinkage, cv_folds=table.folds),
+            "lasso": lasso(**LASSO_OPTIONS),
+        }
+
+    def screen(self, table: Screening) -> Result:
+        return screening_test(self.trial, **self._screening_options(table), **self._common)
+
     def _reference_options(self, table: ReferenceClasses) -> dict[str, Any]:
         return table.arguments("external", "target") | self.populations | self._common
 
@@ -147,6 +161,8 @@ class Methods:
         stand_in = (self.trial.roughly_completed(),)
         if self.split_tests(stand_in):
             self.trial.randomisation.check_halving(self.plan.splits.fraction)
+        if screening := self.plan.screening:
+            check_screening(self.trial, alpha=self.plan.alpha, **self._screening_options(screening))
         if table := self.plan.reference_classes:
             check_reference_classes(self.trial, **self._reference_options(table))
         if self.plan.explore:
@@ -157,6 +173,8 @@ class Methods:
         if plan.crossover or plan.added_benefit or plan.heterogeneity:
             splitting = self.splitting
             results += splitting.run(self.split_tests(splitting.trials))
+        if plan.screening:
+            results.append(self.screen(plan.screening))
         if table := plan.reference_classes:
             results.append(reference_classes(self.trial, **self._reference_options(table)))
         if plan.explore:

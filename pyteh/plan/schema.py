@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from pyteh.methods.reference.options import TILTS
+from pyteh.methods.screening import BOOSTER_OPTIONS
 from pyteh.plan.learner_tables import AnyLearner, Interactions, RandomForest
 from pyteh.plan.tables import AS_LIST, Count, Fraction, Label, Labels, Names, Table
 from pyteh.rng.stream import LARGEST_SEED
@@ -112,6 +113,23 @@ class Heterogeneity(SplitTest):
     groups: int = Field(default=4, ge=2)
 
 
+class Screening(Table):
+    """`trees`, `shrinkage` and `folds` are the booster's."""
+
+    method: Literal["none", "glm", "univariate", "lasso", "boosting", "risk_model"] = "boosting"
+    components: Literal["none", "variance", "lasso", "glm"] = "none"
+    k: int | str = "log_n"
+    blinded: bool = True
+    main_effects: Literal["selected", "all"] = "selected"
+    influence_threshold: Fraction = 0.01
+    simulations: int = Field(default=0, ge=0)
+    sweep: int = Field(default=10, ge=0)
+    impute_with_outcome: bool = False
+    trees: Count = BOOSTER_OPTIONS["n_estimators"]
+    shrinkage: float = Field(default=BOOSTER_OPTIONS["learning_rate"], gt=0, le=1)
+    folds: int = Field(default=BOOSTER_OPTIONS["cv_folds"], ge=0)
+
+
 class ReferenceClasses(Table):
     risk: Names | None = None
     score: str | None = None
@@ -148,7 +166,7 @@ class Power(Table):
 
 
 SPLIT_TESTS = ("crossover", "added_benefit", "heterogeneity")
-METHODS = (*SPLIT_TESTS, "reference_classes", "explore")
+METHODS = (*SPLIT_TESTS, "screening", "reference_classes", "explore")
 
 
 class Plan(Table):
@@ -167,6 +185,7 @@ class Plan(Table):
     crossover: Crossover | None = None
     added_benefit: AddedBenefit | None = None
     heterogeneity: Heterogeneity | None = None
+    screening: Screening | None = None
     reference_classes: ReferenceClasses | None = None
     explore: Explore | None = None
     power: Power | None = None

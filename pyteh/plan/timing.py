@@ -36,4 +36,7 @@ def estimate_seconds(methods: Methods) -> float:
             if (table := plan.heterogeneity) and table.rule == "rerandomised":
                 rerun = _seconds(lambda: run_split(tests[-1:], halving, "Rejection", Draw(1, 0)))
                 shared += table.permutations * min(table.rerun_splits, plan.splits.count) * rerun
+        if screening := plan.screening:
+            sets = real.imputations if real.awaits_imputation else 1
+            shared += sets * _seconds(lambda: small.screen(screening))
     return _REPORT_SECONDS + shared / worker_count(methods.jobs)

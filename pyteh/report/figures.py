@@ -9,8 +9,9 @@ from pyteh.methods.exploration import Exploration
 from pyteh.methods.heterogeneity import HeterogeneityResult
 from pyteh.methods.reference import ReferenceClassesResult
 from pyteh.methods.result import Result
+from pyteh.methods.screening import ScreeningResult
 from pyteh.methods.split_results import SplitTestResult
-from pyteh.report import reference_figures
+from pyteh.report import reference_figures, screening_figures
 from pyteh.report.exploration_panels import count_leaves, draw_profile, draw_tree
 from pyteh.report.heterogeneity_panels import draw_groups, draw_reruns
 from pyteh.report.split_panels import draw_distribution, draw_trace
@@ -26,6 +27,11 @@ def plot(result: Result) -> Figure:
 
 
 plot.register(ReferenceClassesResult, reference_figures.curves_figure)
+
+
+@plot.register
+def screening_figure(result: ScreeningResult) -> Figure:
+    return screening_figures.figures(result)["screening"]
 
 
 @plot.register

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pyteh.methods.screening import ScreeningResult
 from pyteh.plan.analysis import Analysis
 from pyteh.plan.learner_tables import LearnerTable
 
@@ -25,6 +26,12 @@ _TWO_SAMPLE_TESTS = {
     "restricted_mean": "test of restricted mean survival",
     "adjusted": "covariate-adjusted score test",
     "robust": "score test with a robust variance",
+}
+_RANKERS = {
+    "glm": "their p-values in one regression",
+    "univariate": "their p-values in separate regressions",
+    "lasso": "their order of entry on the lasso path",
+    "boosting": "their relative influence in boosted stumps",
 }
 
 
@@ -99,8 +106,29 @@ def _split_tests(analysis: Analysis) -> list[str]:
     return sentences
 
 
+def _screening(result: ScreeningResult) -> str:
+    ranked = ""
+    if result.method in _RANKERS:
+        ranked = f"Candidates were ranked by {_RANKERS[result.method]}, without interactions. "
+    terms = {"none": "every candidate", "risk_model": "a fitted risk score"}.get(
+        result.method, f"the {result.k} leading candidates"
+    )
+    if result.components != "none":
+        terms = f"{result.k} principal components of the candidates" + " found" * bool(ranked)
+    corrected = (
+        f", corrected by {result.simulations:,} simulated trials" if result.simulations else ""
+    )
+    pooled = ", and pooled over imputations by the D2 statistic" if len(result.screens) > 1 else ""
+    return (
+        f"{ranked}The interaction of treatment with {terms} got a likelihood-ratio test "
+        f"(Wu and Holmes, 2019){corrected}{pooled}."
+    )
+
+
 def methods_paragraph(analysis: Analysis) -> str:
     sentences = _data(analysis) + (_split_tests(analysis) if analysis.split_tests else [])
+    if analysis.screening:
+        sentences.append(_screening(analysis.screening))
     if curves := analysis.reference_classes:
         sentences.append(
             f"The {curves.effect_label} was estimated along baseline risk by reference classes "

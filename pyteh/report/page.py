@@ -11,13 +11,15 @@ from matplotlib.figure import Figure
 from pyteh.methods.result import format_p
 from pyteh.plan.analysis import Analysis
 from pyteh.plan.locks import describe_lock
-from pyteh.report import reference_figures
+from pyteh.report import reference_figures, screening_figures
 from pyteh.report.figures import MOST_PROFILES, overview_figure, plot, profiles_figure
 from pyteh.report.methods_text import methods_paragraph
 
 
 def draw_figures(analysis: Analysis) -> dict[str, Figure]:
     figures = {test.name: plot(test) for test in analysis.split_tests}
+    if analysis.screening:
+        figures |= screening_figures.figures(analysis.screening)
     if analysis.reference_classes:
         figures |= reference_figures.figures(analysis.reference_classes)
     if analysis.exploration:

@@ -1,0 +1,83 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from pyteh import InputError, learners
+from tests.support import r_answers, small_data
+
+
+@parametrize_with_checks(
+    [
+        learners.RandomForestClassifier(10),
+        learners.RandomForestRegressor(10),
+        learners.GLMClassifier(),
+        learners.GLMRegressor(),
+        learners.InteractionClassifier(),
+        learners.InteractionRegressor(),
+    ]
+)
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+def test_a_glm_with_interactions_is_rs():
+    data = pd.DataFrame(r_answers("glm")["data"])
+    x = data[["a", "site", "arm"]]
+    model = learners.GLMClassifier(interactions=True).fit(x, data["y"])
+    assert model.decision_function(x) == pytest.approx(r_answers("glm")["interactions"], abs=1e-7)
+
+
+def test_levels_are_matched_by_name_and_a_new_one_is_refused():
+    data = small_data()
+    model = learners.RandomForestClassifier(10, random_state=1).fit(
+        data[["site", "age"]], data["died"]
+    )
+    west = data.loc[data["site"] == "west", ["site", "age"]]
+    assert np.array_equal(
+        model.predict_proba(west), model.predict_proba(data[["site", "age"]])[west.index]
+    )
+    with pytest.raises(InputError, match="lacked in fit: 'east'"):
+        model.predict(west.assign(site="east"))
+
+
+SHAPES = {
+    "line": lambda x: x[:, 0],
+    "step": lambda x: 2.5 * (x[:, 0] > 0.5),
+    "product": lambda x: x[:, 0] * x[:, 1],
+    "corner": lambda x: 2.5 * (x[:, 0] > 0) * (x[:, 1] < 0),
+}
+
+
+def _effects(model, x):
+    return np.subtract(
+        *(model.predict(np.column_stack([x, np.full(len(x), arm)])) for arm in (1, 0))
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "shape"),
+    [
+        *((learners.InteractionRegressor(), shape) for shape in SHAPES),
+        (learners.ForestByArm(50, random_state=1), "step"),
+        (learners.ResidualForest(50, random_state=1), "step"),
+    ],
+)
+def test_effect_learners_find_the_effect_beside_a_strong_prognosis(model, shape):
+    rng = np.random.default_rng(0)
+    x, arm = rng.normal(size=(2000, 5)), rng.integers(0, 2, 2000)
+    model.fit(
+        np.column_stack([x, arm]), 2 * x[:, 2] + arm * SHAPES[shape](x) + rng.normal(size=2000)
+    )
+    assert np.corrcoef(_effects(model, x), SHAPES[shape](x))[0, 1] > 0.9
+
+
+def test_shrunken_interactions_leave_a_constant_effect_nearly_constant():
+    rng = np.random.default_rng(0)
+    x, arm = rng.normal(size=(1000, 8)), rng.integers(0, 2, 1000)
+    model = learners.InteractionRegressor().fit(
+        np.column_stack([x, arm]), 5 * arm + rng.normal(size=1000)
+    )
+    # Least squares with all eight interactions would spread them by about 0.18.
+    assert _effects(model, x).std() < 0.09
+    assert _effects(model, x).mean() == pytest.approx(5, abs=0.2)

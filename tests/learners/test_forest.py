@@ -1,0 +1,90 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import r_bridge
+from pyteh import InputError
+from pyteh.learners import RandomForestClassifier, RandomForestRegressor
+from pyteh.learners.forest.quicksort import quick_order
+from pyteh.rng import RandomStream
+from tests.support import r_answers
+
+
+def _frame(case):
+    def column(name, values):
+        if not case["levels"][name]:
+            return values
+        return pd.Categorical(values, range(1, case["levels"][name] + 1), case["ordered"][name])
+
+    return pd.DataFrame({name: column(name, values) for name, values in case["x"].items()})
+
+
+def _mixed(rng, n):
+    x = pd.DataFrame({"a": rng.normal(size=n), "b": rng.integers(0, 4, n), "c": rng.random(n)})
+    return x.assign(f=pd.Categorical(rng.integers(0, 5, n), range(5)))
+
+
+@pytest.mark.parametrize(
+    "r", r_answers("forest"), ids=lambda r: f"{r['name']} {r['exact_weights']}"
+)
+def test_votes_and_draws_are_randomforests(r):
+    x, stream = _frame(r), RandomStream(r["seed"])
+    forest = RandomForestClassifier(
+        40, max_features=r["mtry"], node_size=r["node_size"], random_state=stream
+    )
+    forest.fit(x[: len(r["y"])], r["y"])
+    assert np.round(40 * forest.predict_proba(x)[:, 1]).tolist() == r["votes"]
+    assert stream.uniform(1)[0] == r["next_uniform"]
+
+
+@pytest.mark.parametrize("r", r_answers("quicksort"), ids=lambda r: len(r["x"]))
+def test_ties_sort_as_in_r(r):
+    assert (quick_order(np.array(r["x"], dtype=float)) + 1).tolist() == r["order"]
+
+
+@pytest.mark.r
+@pytest.mark.parametrize("seed", range(12))
+def test_random_forests_equal_live_r(seed):
+    rng = np.random.default_rng(seed)
+    x = _mixed(rng, rng.integers(30, 200))
+    y = (rng.logistic(size=len(x)) < x["a"]).astype(int)
+    streams = RandomStream(seed), RandomStream(seed)
+    own = RandomForestClassifier(25, random_state=streams[0]).fit(x, y)
+    rs = r_bridge.RandomForestClassifier(25, random_state=streams[1]).fit(x, y)
+    assert np.array_equal(own.predict_proba(x), rs.predict_proba(x))
+    assert np.array_equal(streams[0].state, streams[1].state)
+
+
+@pytest.mark.r
+def test_the_regression_forest_is_as_close_to_rs_as_rs_is_to_itself():
+    rng = np.random.default_rng(0)
+    x = _mixed(rng, 300)
+    y = (x["a"] ** 2 + x["f"].cat.codes % 2 + rng.normal(size=300))[:150]
+    own, rs, again = (
+        kind(1000, random_state=seed).fit(x[:150], y).predict(x)
+        for seed, kind in enumerate([RandomForestRegressor, *[r_bridge.RandomForestRegressor] * 2])
+    )
+    # Levels that a node lacks go different ways, which adds a little to the Monte Carlo error.
+    assert np.std(own - rs) < 1.5 * np.std(again - rs)
+
+
+def test_a_regression_forest_finds_steps_in_numbers_and_factors():
+    x = _mixed(np.random.default_rng(0), 400)
+    y = 10.0 * (x["b"] > 1) + x["f"].isin([0, 3]) + 1e9
+    forest = RandomForestRegressor(30, max_features=4, random_state=1).fit(x, y)
+    assert forest.predict(x) == pytest.approx(y, abs=1e-3)
+    assert forest.oob_prediction_ == pytest.approx(y, abs=1e-3)
+
+
+def test_many_levels_work_natively_and_are_refused_for_r():
+    x = pd.DataFrame({"site": pd.Categorical(np.arange(540) % 54)})
+    y = x["site"].cat.codes % 2
+    assert RandomForestClassifier(20, random_state=1).fit(x, y).score(x, y) == 1
+    with pytest.raises(InputError, match="'site' has 54 levels"):
+        r_bridge.RandomForestClassifier().check_columns(x)
+
+
+@pytest.mark.parametrize("kind", [RandomForestClassifier, r_bridge.RandomForestClassifier])
+def test_constant_columns_are_refused_in_both_engines(kind):
+    with pytest.raises(InputError, match="every column is constant"):
+        kind().fit(np.ones((10, 2)), np.arange(10) % 2)

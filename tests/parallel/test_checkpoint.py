@@ -1,0 +1,89 @@
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import pyteh
+from pyteh import InputError
+from pyteh.methods import splitting
+from tests.support import PLAN, command, small_data, small_plan, write_plan
+
+HETEROGENEITY = {"rule": "rerandomised", "permutations": 19, "rerun_splits": 1}
+
+
+def _stop_after(monkeypatch, count):
+    """Returns the list of the splits that ran."""
+    monkeypatch.undo()
+    ran, run_split = [], splitting.run_split
+
+    def counted(*arguments):
+        if len(ran) == count:
+            raise KeyboardInterrupt
+        ran.append(arguments[-1])
+        return run_split(*arguments)
+
+    monkeypatch.setattr(splitting, "run_split", counted)
+    return ran
+
+
+def test_a_resumed_run_repeats_nothing_and_ends_the_same(tmp_path, monkeypatch):
+    plan, options = small_plan(heterogeneity=HETEROGENEITY), {"data": small_data(), "jobs": 1}
+    whole = pyteh.run(plan, **options)
+    _stop_after(monkeypatch, 3)
+    with pytest.raises(KeyboardInterrupt):
+        pyteh.run(plan, checkpoint=tmp_path, **options)
+    for left in (1, 0):
+        ran = _stop_after(monkeypatch, None)
+        resumed = pyteh.run(plan, checkpoint=tmp_path, **options)
+        assert len(ran) == left
+        assert resumed.to_dict() == whole.to_dict()
+        assert resumed.splits.equals(whole.splits)
+
+
+def test_a_checkpoint_of_another_plan_or_data_set_is_refused(tmp_path):
+    pyteh.run(small_plan(), data=small_data(), checkpoint=tmp_path)
+    with pytest.raises(InputError, match="another plan"):
+        pyteh.run(small_plan(seed=4), data=small_data(), checkpoint=tmp_path)
+    with pytest.raises(InputError, match="another data"):
+        pyteh.run(small_plan(), data=small_data(seed=1), checkpoint=tmp_path)
+
+
+def test_ctrl_c_says_how_to_go_on_and_overwrite_starts_afresh(tmp_path, monkeypatch):
+    arguments = ("run", write_plan(tmp_path), "--out", tmp_path / "out", "--jobs", 1)
+    _stop_after(monkeypatch, 2)
+    stopped = command(*arguments)
+    assert (stopped.exit_code, "same command" in stopped.stderr) == (130, True)
+    write_plan(tmp_path, PLAN.replace("seed = 3", "seed = 4"))
+    ran = _stop_after(monkeypatch, None)
+    assert command(*arguments).exit_code == 2
+    assert command(*arguments, "--overwrite").exit_code == 0
+    assert len(ran) == 4
+
+
+# Holds the fourth split until the process is killed.
+_STALLING = """
+import itertools, sys, time
+from pyteh.cli import main
+from pyteh.methods import splitting
+from pyteh.parallel import checkpoint
+checkpoint._SECONDS_BETWEEN_SAVES, count, run_split = 0, itertools.count(), splitting.run_split
+splitting.run_split = lambda *given: time.sleep(600) if next(count) == 3 else run_split(*given)
+main()
+"""
+
+
+def test_the_same_command_resumes_after_a_kill(tmp_path, monkeypatch):
+    plan, out = write_plan(tmp_path), tmp_path / "out"
+    arguments = ["run", str(plan), "--out", str(out), "--jobs", "1"]
+    with subprocess.Popen([sys.executable, "-c", _STALLING, *arguments]) as process:
+        while process.poll() is None and len(list(out.glob("checkpoint/splits-*.json"))) < 3:
+            time.sleep(0.1)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    whole, ran = pyteh.run(plan), _stop_after(monkeypatch, None)
+    assert command(*arguments).exit_code == 0
+    assert len(ran) == 1
+    assert pyteh.load(out).splits.equals(whole.splits)
+    assert not (out / "checkpoint").exists()

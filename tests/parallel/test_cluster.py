@@ -1,0 +1,78 @@
+"""A real scheduler and two worker processes, on loopback."""
+
+import json
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from distributed import Client
+
+import pyteh
+from tests.support import small_data, small_plan
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dask")
+    file, local = (
+        folder / "scheduler.json",
+        ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"],
+    )
+
+    def start(*arguments):
+        common = [*local, "--no-dashboard", "--scheduler-file", file]
+        return subprocess.Popen([sys.executable, "-m", "dask", *arguments, *common], cwd=folder)
+
+    processes = [start("scheduler", "--port", "0")]
+    processes += [start("worker", "--nthreads", "1", "--no-nanny", "--name", name) for name in "ab"]
+    try:
+        with Client(scheduler_file=str(file), timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            yield json.loads(file.read_text())["address"], client, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_simulations_equal_the_local_ones(dask):
+    options = {"data": small_data(), "trials": 4, "splits": 1}
+    there = pyteh.power(small_plan(), scheduler=dask[0], **options)
+    assert there.tidy().equals(pyteh.power(small_plan(), jobs=1, **options).tidy())
+
+
+def test_a_run_survives_a_killed_worker_and_equals_the_local_one(dask):
+    address, client, workers = dask
+    data = small_data()
+    data.loc[:19, "age"] = None
+    plan = small_plan(
+        splits={"count": 150}, missing={"covariates": "mice", "imputations": 3}, heterogeneity={}
+    )
+
+    def splits_under_way():
+        held = client.run_on_scheduler(
+            lambda dask_scheduler: [t.state for t in dask_scheduler.tasks.values()]
+        )
+        return len(held) > 100 and held.count("memory") > 5 and held.count("memory") < len(held)
+
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(pyteh.run, plan, data=data, scheduler=address)
+        while not running.done() and not splits_under_way():
+            time.sleep(0.02)
+        workers[0].kill()
+        assert not running.done()
+        there = running.result()
+    here = pyteh.run(plan, data=data, jobs=1)
+    assert there.splits.equals(here.splits)
+    assert there.to_dict() == here.to_dict()
+    plugins = client.run(
+        lambda dask_worker: [name for name in dask_worker.plugins if "pyteh" in name]
+    )
+    assert list(plugins.values()) == [[]]
+
+
+def test_an_address_that_is_no_scheduler_is_named():
+    with pytest.raises(pyteh.InputError, match="No Dask scheduler answers at 'nonsense://'"):
+        pyteh.run(small_plan(), data=small_data(), scheduler="nonsense://")
