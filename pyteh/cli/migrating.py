@@ -1,0 +1,26 @@
+"""`pyteh migrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pyteh.cli.options import CHECK_FAILED, Overwrite, plain_errors
+
+
+def migrate(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An .Rmd, .qmd or .R file.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the notebook.")],
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Run the original and the notebook, and compare them.")
+    ] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Turn an R analysis into a Jupyter notebook, and draft a plan from it."""
+    from pyteh.migrate import migration
+
+    with plain_errors():
+        result = migration.migrate(file, out, verify=verify, overwrite=overwrite)
+    typer.echo(result.summary())
+    if result.verification is not None and not result.verification.passed:
+        raise typer.Exit(CHECK_FAILED)

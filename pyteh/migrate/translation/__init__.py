@@ -1,0 +1,1 @@
+"""R statements to Python. Whatever cannot be translated faithfully raises `Stays`."""
