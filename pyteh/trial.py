@@ -165,6 +165,7 @@ class Trial:
             )
         self._read_design()
         self._covariates = self._typed(self.covariate_names)
+        self._filled = impute.impute_median(self._covariates).reset_index(drop=True)
         self._check_variation()
         self._check_missing_rule()
 
@@ -199,8 +200,9 @@ class Trial:
             )
         names = self.covariate_names if names is None else names
         others = [name for name in names if name not in self.covariate_names]
-        if others:
-            refuse_aliases(self._data, (*self._named, *others))
+        if not others:
+            return self._filled[list(names)].copy()
+        refuse_aliases(self._data, (*self._named, *others))
         further = self._typed(others)
         for name, column in further.items():
             # Dropping more rows for one method's sake would change every other method's result.
@@ -210,8 +212,8 @@ class Trial:
                     f"{first_row(column.isna())}). Impute by the median, or list the column under "
                     "`candidates` or `adjust` with a rule for missing values."
                 )
-        frame = pd.concat([self._covariates, further], axis=1)[list(names)]
-        return impute.impute_median(frame).reset_index(drop=True)
+        further = impute.impute_median(further).reset_index(drop=True)
+        return pd.concat([self._filled, further], axis=1)[list(names)]
 
     def observed_covariates(self) -> pd.DataFrame:
         """The candidates and then `adjust`, with their gaps."""
@@ -228,13 +230,15 @@ class Trial:
     def completed(self, covariates: pd.DataFrame, notes: tuple[str, ...] = ()) -> Self:
         """The same trial with one imputed data set."""
         other = copy(self)
-        other._covariates = covariates[list(self.covariate_names)].set_axis(self._data.index)
+        other._covariates = other._filled = covariates[list(self.covariate_names)].reset_index(
+            drop=True
+        )
         other.warnings += notes
         return other
 
     def roughly_completed(self) -> Self:
         """A stand-in for the completed trials, to check a method's input before imputing."""
-        return self.completed(impute.impute_median(self._covariates))
+        return self.completed(self._filled)
 
     def replace(self, *, treated: np.ndarray | None = None, y: np.ndarray | None = None) -> Self:
         """The same patients with other arms or outcomes, for a permutation or a simulation."""

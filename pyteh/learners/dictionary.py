@@ -114,18 +114,16 @@ def _sum_scores(
         known = information > 1e-12 * total_weight and variance > 1e-20
         out[0, term] = score / np.sqrt(variance) if known else 0.0
         out[1, term] = score / information if known else 0.0
-        out[2, term] = centre
 
 
 class Scores(NamedTuple):
     z: np.ndarray
     estimate: np.ndarray  # of the coefficient, in one Newton step
-    centre: np.ndarray
 
 
 def scores(terms: Terms, u: np.ndarray, times: np.ndarray | float, rows: Residuals) -> Scores:
     """Score tests of `times` × each centred term, with robust variances."""
-    out = np.empty((3, len(terms.kind)))
+    out = np.empty((2, len(terms.kind)))
     scaled = Residuals(rows.values * times, rows.weights * times**2)
     _sum_scores(terms, u, scaled, np.empty(u.shape[1]), out)
     return Scores(*out)

@@ -20,12 +20,14 @@ _RIDGE = 4.0
 _RIDGE_STEPS = 6
 _MOST_ADDED = 3  # terms that join the main effects,
 _ADDED_Z = 3.3  # if their z is above this
+_ROUNDS = 2
 _SLAB = 6.0  # the prior variance of a real term's expected z
 # Prior odds of an interaction, for a term whose columns surely have main effects.
 _ODDS = np.array([0.08, 0.004, 0.015, 0.004])  # a column, a step, a product, a corner
 _ODDS_OF_SCORE = 0.02
 _ODDS_OF_MAIN_EFFECT = 0.1
 _WITHOUT_MAIN_EFFECT = 0.1  # the share of those odds that any column keeps
+_ONE = columns_alone(1)
 
 
 def _ridge(family: Family, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, Residuals]:
@@ -49,14 +51,13 @@ def _relevance(main_z: np.ndarray) -> np.ndarray:
     return np.asarray(odds / (1 + odds))
 
 
-def _posterior(terms: Terms, main_z: np.ndarray, own_z: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """The terms of one column, or of one pair, are rivals, of which at most one is real."""
+def _prior_odds(terms: Terms, main_z: np.ndarray, own_z: np.ndarray) -> np.ndarray:
+    """Interactions are likelier where there are main effects."""
     column = _WITHOUT_MAIN_EFFECT + (1 - _WITHOUT_MAIN_EFFECT) * _relevance(main_z)
-    paired = terms.kind >= PRODUCT
     both = np.maximum(column[terms.first] * column[terms.second], _relevance(own_z))
-    odds = _ODDS[terms.kind] * np.where(paired, both, column[terms.first]) * _bayes_factor(z)
-    rivals = terms.first + paired * len(column) * (1 + terms.second)
-    return np.asarray(odds / (1 + np.bincount(rivals, odds)[rivals]))
+    return np.asarray(
+        _ODDS[terms.kind] * np.where(terms.kind >= PRODUCT, both, column[terms.first])
+    )
 
 
 class ShrunkenInteractions(TabularEstimator):
@@ -84,16 +85,20 @@ class ShrunkenInteractions(TabularEstimator):
         u, arm = self._standardised(columns), x[-1] - self.arm_mean_
         main_z, own_z, residuals = self._fit_main_effects(u, arm, y)
 
-        shrink, one = _SLAB / (1 + _SLAB), columns_alone(1)
-        z, estimate, centre = scores(self.terms_, u, arm, residuals)
-        weights = shrink * _posterior(self.terms_, main_z, own_z, z) * estimate
-        of_score = scores(one, combine(self.terms_, u, self.main_)[None], arm, residuals)
-        odds = _ODDS_OF_SCORE * _bayes_factor(of_score.z)
-        weights += shrink * odds / (1 + odds) * of_score.estimate * self.main_
-        # Correlated terms count the same evidence twice, so never claim more than their sum earns.
-        earned = scores(one, combine(self.terms_, u, weights)[None], arm, residuals).estimate
-        self.interaction_ = weights * np.clip(earned, 0, 1)
-        self.effect_ -= self.interaction_ @ centre
+        prior = np.append(_prior_odds(self.terms_, main_z, own_z), _ODDS_OF_SCORE)
+        prognosis = combine(self.terms_, u, self.main_)[None]
+        self.interaction_ = np.zeros(len(self.main_))
+        for _ in range(_ROUNDS):  # Each supposes that at most one term explains what is left.
+            found = scores(self.terms_, u, arm, residuals), scores(_ONE, prognosis, arm, residuals)
+            z, estimate = map(np.concatenate, zip(*found, strict=True))
+            odds = prior * _bayes_factor(z)
+            step = odds / (1 + odds.sum()) * _SLAB / (1 + _SLAB) * estimate
+            step = step[:-1] + step[-1] * self.main_
+            change, weights = combine(self.terms_, u, step), residuals.weights * arm**2
+            centre = weights @ change / max(weights.sum(), 1e-300)
+            self.interaction_, self.effect_ = self.interaction_ + step, self.effect_ - centre
+            left = residuals.values - residuals.weights * arm * (change - centre)
+            residuals = residuals._replace(values=left)
 
     def _fit_main_effects(
         self, u: np.ndarray, arm: np.ndarray, y: np.ndarray

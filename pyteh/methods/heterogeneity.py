@@ -162,6 +162,8 @@ class Heterogeneity:
         response = kind.response(y, treated)
         family, outcome = (kind.family, y) if self.scale == "relative" else (GAUSSIAN, response)
         z = robust_score(family, terms, outcome, (treated - share) * score, clusters)
+        if not self.groups:  # a rerun
+            return z, np.empty((0, 2))
         prognosis = GAUSSIAN.fit(terms, response).coefficients[3:5] @ [risk, risk**2]
         by_benefit = quantile_groups(self.trial.benefit_sign * score, self.groups)
         return z, group_effects(
@@ -183,7 +185,7 @@ class Heterogeneity:
     def _on(self, trial: Trial) -> Self:
         other, (learner, linked) = copy(self), self.requests[0]
         other.trial, other.requests = trial, (Request(learner.on(trial), linked),)
-        other._propensity = trial.randomisation.propensity
+        other._propensity, other.groups = trial.randomisation.propensity, 0
         return other
 
     def _rerun(self, draws: list[Draw], fraction: float, sample_kind: str, seed: int) -> float:

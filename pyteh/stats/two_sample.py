@@ -27,14 +27,17 @@ def _require_variation(*samples: np.ndarray) -> None:
         raise ImpossibleFitError("the outcome does not vary in the subgroup")
 
 
+def _log_choose(n: int, k: Any) -> Any:
+    return -np.log1p(n) - special.betaln(n - k + 1, k + 1)
+
+
 def fisher(experimental: np.ndarray, standard: np.ndarray, *, alternative: str) -> float:
     """R's `fisher.test`."""
     fewer = experimental if alternative == "less" else standard
     patients, events = len(experimental) + len(standard), int(experimental.sum() + standard.sum())
-    counts = np.arange(int(fewer.sum()) + 1)
-    return min(
-        1.0, float(np.exp(stats.hypergeom.logpmf(counts, patients, events, len(fewer))).sum())
-    )
+    counts = np.arange(max(0, len(fewer) + events - patients), int(fewer.sum()) + 1)
+    ways = _log_choose(events, counts) + _log_choose(patients - events, len(fewer) - counts)
+    return min(1.0, float(np.exp(ways - _log_choose(patients, len(fewer))).sum()))
 
 
 def proportions(experimental: np.ndarray, standard: np.ndarray, *, alternative: str) -> float:

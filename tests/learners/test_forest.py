@@ -34,7 +34,7 @@ def test_votes_and_draws_are_randomforests(r):
     )
     forest.fit(x[: len(r["y"])], r["y"])
     assert np.round(40 * forest.predict_proba(x)[:, 1]).tolist() == r["votes"]
-    assert stream.uniform(1)[0] == r["next_uniform"]
+    assert stream.uniform(1)[0] * 2**32 == r["next_bits"]
 
 
 @pytest.mark.parametrize("r", r_answers("quicksort"), ids=lambda r: len(r["x"]))

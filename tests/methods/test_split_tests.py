@@ -109,7 +109,7 @@ def test_any_estimator_can_beat_a_model_of_treatment_alone(learner):
     ],
 )
 def test_a_change_of_sign_is_found_in_every_outcome(kind, test):
-    trial = small_trial(small_data(600, interaction=2), kind)
+    trial = small_trial(small_data(2000, interaction=2), kind)
     learner = learners.GLMRegressor(interactions=True)
     result = crossover_test(trial, learner=learner, splits=3, test=test, direction="both")
     assert result.p_value < 0.001

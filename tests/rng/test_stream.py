@@ -12,7 +12,9 @@ from tests.support import r_answers
 @pytest.mark.parametrize("r", r_answers("stream"), ids=lambda r: f"{r['seed']} {r['kind']}")
 def test_every_kind_of_draw_is_rs(r):
     stream = RandomStream(r["seed"], sample_kind=r["kind"])
-    assert stream.uniform(700)[[0, 1, 2, 622, 623, 624, 625, 699]].tolist() == r["uniform"]
+    assert (2**32 * stream.uniform(700))[[0, 1, 2, 622, 623, 624, 625, 699]].tolist() == r[
+        "uniform"
+    ]
     assert stream.normal(5) == pytest.approx(r["normal"], rel=1e-13)
     assert (stream.sample(9) + 1).tolist() == r["permutation"]
     assert (stream.sample(731, 365)[[0, 1, 2, 3, 4, 364]] + 1).tolist() == r["half"]
@@ -20,7 +22,7 @@ def test_every_kind_of_draw_is_rs(r):
     assert (stream.sample(65536, 5) + 1).tolist() == r["power_of_two"]
     assert (stream.sample(3, 12, replace=True) + 1).tolist() == r["replaced"]
     assert stream.sample(1)[0] + 1 == r["single"]
-    assert stream.uniform(1)[0] == r["last"]
+    assert 2**32 * stream.uniform(1)[0] == r["last"]
 
 
 @given(st.integers(-(2**31) + 1, 2**31 - 1), st.integers(0, 1300))

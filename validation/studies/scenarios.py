@@ -23,6 +23,10 @@ def _prognosis(d: pd.DataFrame) -> Any:
     return -2.9 + 1.5 * d.coma + 0.14 * d.base_deficit + 0.3 * d.x
 
 
+def seed_from(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**31 - 1))
+
+
 @dataclass(frozen=True)
 class Scenario:
     """`nulls` names those that hold: "crossover", "absolute" and "relative"."""
@@ -42,6 +46,15 @@ class Scenario:
     noise: Callable[[np.random.Generator, pd.DataFrame], Any] = lambda rng, d: rng.normal(
         size=len(d)
     )
+
+    @property
+    def scales_without_heterogeneity(self) -> list[str]:
+        return [null for null in self.nulls if null != "crossover"]
+
+    @property
+    def constant_effect(self) -> float:
+        """On the absolute scale, where it is constant."""
+        return self.risk_difference or float(self.effect(pd.DataFrame()))
 
     def _arms(self, rng: np.random.Generator, data: pd.DataFrame) -> Any:
         if self.clusters:

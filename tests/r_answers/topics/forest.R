@@ -23,7 +23,7 @@ case <- function(name, kinds, exact, n = 98, nodesize = 1, mtry = floor(sqrt(len
   )
   list(
     name = name, seed = seed, node_size = nodesize, mtry = mtry, exact_weights = exact,
-    next_uniform = runif(1), y = as.integer(y),
+    next_bits = runif(1) * 2^32, y = as.integer(y),
     x = lapply(x, as.numeric), levels = lapply(x, nlevels), ordered = lapply(x, is.ordered),
     votes = as.integer(predict(forest, x, type = "vote", norm.votes = FALSE)[, 2])
   )

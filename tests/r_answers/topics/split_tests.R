@@ -3,7 +3,7 @@ set.seed(1)
 n <- 201
 raw <- data.frame(
   arm = sample(rep(c("old", "new"), c(98, 103))), age = round(rnorm(n, 50, 12)),
-  marker = round(rnorm(n), 1), site = sample(c("b", "B", "a", "Z"), n, replace = TRUE)
+  marker = round(rnorm(n), 1), site = sample(c("b", "C", "a", "Z"), n, replace = TRUE)
 )
 raw$died <- rbinom(n, 1, plogis(-0.6 + (raw$age - 50) / 15 + 1.5 * raw$marker * (raw$arm == "new")))
 raw$age[sample.int(n, 9)] <- NA

@@ -1,0 +1,82 @@
+"""python -m validation [agreement | study NAME | benchmark [NAME ...]]"""
+
+import os
+import platform
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import pandas as pd
+import typer
+
+from pyteh.cli.options import CHECK_FAILED, Jobs, plain_errors
+from pyteh.errors import InputError, check_choice
+from validation.pages import publish
+
+STUDIES = ("error_rates", "power", "econml_peer", "screening", "reference_classes", "imputation")
+BENCHMARKS = (
+    "forest",
+    "scaling",
+    "plan",
+    "boosting",
+    "lasso",
+    "imputation",
+    "screening",
+    "reference_classes",
+)
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+@app.callback(invoke_without_command=True)
+def agreement(
+    context: typer.Context,
+    out: Annotated[Path, typer.Option(metavar="DIR")] = Path("validation-report"),
+    jobs: Jobs = None,
+) -> None:
+    """Without a command, compare every method and learner with plain R, and write a report."""
+    if context.invoked_subcommand is None:
+        with plain_errors():
+            if not import_module("validation.agreement").run(out, jobs):
+                raise typer.Exit(CHECK_FAILED)
+
+
+@app.command()
+def study(name: str, trials: int = 1000, jobs: Jobs = None) -> None:
+    """Run or resume a simulation study, and write its tables into the docs."""
+    with plain_errors():
+        check_choice("The study", name, STUDIES)
+        import_module(f"validation.studies.{name}").run(trials, jobs)
+
+
+def _hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    models = (line.partition(": ")[2] for line in lines if line.startswith("model name"))
+    return (
+        f"{next(models, platform.processor())}, {os.cpu_count()} logical cores, {platform.system()}"
+    )
+
+
+@app.command()
+def benchmark(
+    data: Annotated[Path, typer.Option(metavar="DIR", help="Holds seaquamat.csv and IST.rda.")],
+    names: Annotated[list[str] | None, typer.Argument()] = None,
+) -> None:
+    """Time pyteh beside its rivals, and write the tables into the docs. Run nothing else meanwhile."""
+    with plain_errors():
+        for name in names or ():
+            check_choice("The benchmark", name, BENCHMARKS)
+        if not (data / "seaquamat.csv").is_file():
+            raise InputError(f"{data} holds no seaquamat.csv. docs/speed.md says where to get it.")
+        publish("speed.md", "hardware", f"Measured on: {_hardware()}.")
+        for name in names or BENCHMARKS:
+            rows = import_module(f"validation.benchmarks.{name}").measure(data.resolve())
+            table = pd.DataFrame(rows).rename(columns=str.capitalize)
+            publish(
+                "speed.md", name, table.assign(Met=table["Met"].map({True: "yes", False: "**no**"}))
+            )
+
+
+if __name__ == "__main__":
+    app(prog_name="python -m validation")

@@ -1,0 +1,135 @@
+"""The power of the split tests, and the evidence for the heterogeneity test's defaults."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pyteh
+from pyteh import learners
+from validation.pages import publish
+from validation.simulation import Rate, simulate
+from validation.studies.error_rates import SPLITS, by_rule, forest, likelihood_ratio
+from validation.studies.scenarios import ALTERNATIVES, CANDIDATES, Scenario, seed_from
+
+PAGE = "power.md"
+_SPLITS = 20
+_FRACTIONS = (0.1, 0.3, 0.5)
+_LEARNERS = {
+    "`interactions`": None,
+    "`glm`": learners.GLMRegressor(interactions=True),
+    "`lasso`, main effects unpenalised": learners.LassoRegressor(
+        interactions=True, penalty_factors=[0.0] * (len(CANDIDATES) + 1), cv_folds=5
+    ),
+    "`boosting`": learners.GradientBoostingClassifier(50, interaction_depth=3),
+    "`random_forest`": learners.RandomForestClassifier(50),
+    "`forest_by_arm`": learners.ForestByArm(50),
+    "`residual_forest`": learners.ResidualForest(50),
+}
+
+
+def one_trial(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
+    trial, seed = scenario.trial(rng), seed_from(rng)
+    found = by_rule("absolute", pyteh.heterogeneity_test(trial, splits=_SPLITS, seed=seed, jobs=1))
+    return found | {"likelihood ratio": likelihood_ratio(trial)}
+
+
+def _others(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
+    trial = scenario.trial(rng)
+    options: dict[str, Any] = {"seed": seed_from(rng), "jobs": 1}
+    found = {
+        "crossover": pyteh.crossover_test(
+            trial, learner=forest(trial), splits=SPLITS, **options
+        ).p_value
+    }
+    if scenario.kind != "continuous":
+        found["relative"] = pyteh.heterogeneity_test(
+            trial, scale="relative", splits=_SPLITS, **options
+        ).p_value
+    return found
+
+
+def _by_learner(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
+    test = partial(
+        pyteh.heterogeneity_test, scenario.trial(rng), splits=2, seed=seed_from(rng), jobs=1
+    )
+    return {name: test(learner=learner).p_value for name, learner in _LEARNERS.items()}
+
+
+def _two_seeds(rng: np.random.Generator) -> dict[str, float]:
+    test, found = partial(pyteh.heterogeneity_test, ALTERNATIVES[0].trial(rng), jobs=1), {}
+    for label in ("first", "second"):
+        found |= by_rule(label, test(splits=_SPLITS, seed=seed_from(rng)))
+        reruns = test(rule="rerandomised", permutations=19, splits=2, seed=seed_from(rng))
+        found[f"{label} rerandomised"] = reruns.p_value
+    return found
+
+
+def _by_fraction(rng: np.random.Generator) -> dict[str, float]:
+    trial, found = Scenario("", n=600, effect=lambda d: 1.5 * d.x).trial(rng), {}
+    for fraction in _FRACTIONS:
+        options: dict[str, Any] = {
+            "splits": SPLITS,
+            "seed": seed_from(rng),
+            "fraction": fraction,
+            "jobs": 1,
+        }
+        found[f"Crossover {fraction}"] = pyteh.crossover_test(
+            trial, learner=forest(trial), **options
+        ).p_value
+        found[f"Heterogeneity {fraction}"] = pyteh.heterogeneity_test(trial, **options).p_value
+    return found
+
+
+def _power(p_values: pd.Series | None) -> str:
+    return "" if p_values is None else str(Rate.of(p_values <= 0.05))
+
+
+def run(trials: int = 1000, jobs: int | None = None) -> None:
+    """The comparisons that the defaults must win get all the trials, and the rest a fifth."""
+    study, fewer = partial(simulate, "power", jobs=jobs), max(1, trials // 5)
+    main = [
+        study(one.name, partial(one_trial, one), trials if place < 4 else fewer)
+        for place, one in enumerate(ALTERNATIVES)
+    ]
+    others = [study(f"{one.name}, others", partial(_others, one), fewer) for one in ALTERNATIVES]
+    rows = [
+        {
+            "Interaction": scenario.name,
+            "Heterogeneity, absolute": _power(own["absolute exchangeable"]),
+            "Heterogeneity, relative": _power(more.get("relative")),
+            "Likelihood ratio": _power(own["likelihood ratio"]),
+            "Crossover": _power(more["crossover"]),
+        }
+        for scenario, own, more in zip(ALTERNATIVES, main, others, strict=True)
+    ]
+    publish(PAGE, "power", pd.DataFrame(rows))
+
+    table = pd.DataFrame({"Learner": list(_LEARNERS)})
+    for one in (Scenario("no effect"), *ALTERNATIVES[:4]):
+        found = study(f"{one.name}, learners", partial(_by_learner, one), fewer)
+        table[one.name] = [_power(found[name]) for name in _LEARNERS]
+    publish(PAGE, "learners", table)
+
+    rejected = study("two seeds", _two_seeds, fewer) <= 0.05
+    rules = [name.removeprefix("first ") for name in rejected if name.startswith("first")]
+    rows = [
+        {
+            "Rule": f"`{rule}`",
+            "Power": str(Rate.of(rejected[f"first {rule}"])),
+            "Two seeds disagree": str(
+                Rate.of(rejected[f"first {rule}"] != rejected[f"second {rule}"])
+            ),
+        }
+        for rule in rules
+    ]
+    publish(PAGE, "rules", pd.DataFrame(rows))
+
+    found = study("fractions", _by_fraction, fewer)
+    rows = [
+        {"Test": test}
+        | {f"{f:.0%} to {1 - f:.0%}": _power(found[f"{test} {f}"]) for f in _FRACTIONS}
+        for test in ("Crossover", "Heterogeneity")
+    ]
+    publish(PAGE, "fractions", pd.DataFrame(rows))
