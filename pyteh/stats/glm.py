@@ -7,16 +7,13 @@ degrees of freedom and warnings depend on both.
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dtrtrs
 from scipy.special import chdtrc, expit, fdtrc, logit
 
 from pyteh.jit import summing_kernel
+from pyteh.stats.logistic import SMALLEST_WEIGHT, maximise
 
-# R's documented defaults, kept so that separated fits stop at the same coefficients as R's.
-_TOLERANCE = 1e-8
-_MOST_ITERATIONS = 25
 _ALIASED = 1e-10
-_EPSILON = float(np.finfo(float).eps)
 # A residual sum of squares below this share of the total is rounding error.
 _ROUNDING = 1e-26
 
@@ -107,7 +104,7 @@ def independent_columns(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
 def from_rotated(columns: int, kept: np.ndarray, r: np.ndarray, rotated: np.ndarray) -> np.ndarray:
     coefficients = np.zeros(columns)
     if len(kept):
-        coefficients[kept] = solve_triangular(r, rotated, check_finite=False)
+        coefficients[kept] = dtrtrs(r, rotated)[0]
     return coefficients
 
 
@@ -126,41 +123,17 @@ def likelihood_ratio(smaller: Fit, larger: Fit) -> Comparison:
     return Comparison(statistic, df, float(chdtrc(df, statistic)))
 
 
-def _binomial_deviance(y: np.ndarray, linear_predictor: np.ndarray) -> float:
-    against = (1 - 2 * y) * linear_predictor
-    return 2 * float((np.maximum(against, 0) + np.log1p(np.exp(-np.abs(against)))).sum())
-
-
-def _newton_step(q: np.ndarray, y: np.ndarray, linear_predictor: np.ndarray) -> np.ndarray:
-    residuals, weights = BINOMIAL.residuals(linear_predictor, y)
-    return solve(q.T @ (q * weights[:, None]), q.T @ (weights * linear_predictor + residuals))
-
-
 class Binomial:
     """Logistic regression of an outcome coded 0 and 1."""
 
     def fit(self, x: np.ndarray, y: np.ndarray) -> Fit:
         kept, q, r = independent_columns(x)
-        linear_predictor = logit((y + 0.5) / 2)
-        deviance, rotated, converged = np.inf, np.zeros(len(kept)), False
-        for _ in range(_MOST_ITERATIONS):
-            before, step = deviance, _newton_step(q, y, linear_predictor) - rotated
-            for _ in range(60):  # Halve a step that overshoots.
-                linear_predictor = q @ (rotated + step)
-                deviance = _binomial_deviance(y, linear_predictor)
-                if deviance <= before + _TOLERANCE:
-                    break
-                step /= 2
-            rotated = rotated + step
-            converged = abs(deviance - before) / (deviance + 0.1) < _TOLERANCE
-            if converged:
-                break
+        state, deviance, converged = maximise(q, y)
         # At a finite optimum one more step moves nothing. Under separation it moves the separated
         # rows by about 1 on the logit scale, however many steps came before.
-        further = q @ _newton_step(q, y, linear_predictor) - linear_predictor
-        separated = bool(np.abs(further).max() > 0.5)
-        coefficients = from_rotated(x.shape[1], kept, r, rotated)
-        return Fit(coefficients, kept, linear_predictor, deviance, converged, separated)
+        separated = bool(np.abs(q @ state.step).max() > 0.5)
+        coefficients = from_rotated(x.shape[1], kept, r, state.coefficients)
+        return Fit(coefficients, kept, state.linear_predictor, deviance, converged, separated)
 
     def compare(self, smaller: Fit, larger: Fit) -> Comparison:
         return likelihood_ratio(smaller, larger)
@@ -170,7 +143,7 @@ class Binomial:
 
     def residuals(self, linear_predictor: np.ndarray, y: np.ndarray) -> Residuals:
         mean = expit(linear_predictor)
-        return Residuals(y - mean, np.maximum(mean * (1 - mean), _EPSILON))
+        return Residuals(y - mean, np.maximum(mean * (1 - mean), SMALLEST_WEIGHT))
 
     def score(
         self, x: np.ndarray, y: np.ndarray, added: np.ndarray

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyteh.jit import helper, kernel
-from pyteh.learners.forest import gini
-from pyteh.learners.forest.ordering import RankSet, order_rows, rank_set, ranks
+from pyteh.learners.forest import counting, gini
+from pyteh.learners.forest.ordering import FEW_ROWS, RankSet, order_rows, rank_set, ranks
 from pyteh.learners.forest.trees import (
     LEAF,
     NUMERIC,
@@ -31,6 +31,7 @@ class Training(NamedTuple):
     class_weight: np.ndarray  # float64[2]
     rank: np.ndarray  # uint32[columns, rows]
     row_at: np.ndarray  # uint32[columns, rows], the inverse of `rank`
+    bins: counting.Bins
     columns_tried: int
     node_size: int
 
@@ -39,11 +40,14 @@ class Growth(NamedTuple):
     """The state of the tree being grown."""
 
     weights: np.ndarray  # float64[rows, 2]: a row's weight in the bootstrap, under its class
+    draws: np.ndarray  # int64 a row: the same as whole numbers, for `counting`
     rows: np.ndarray  # uint32: the distinct rows drawn, grouped by node
     ranges: np.ndarray  # int64[nodes, 2]: each node's part of `rows`
     totals: np.ndarray  # float64[nodes, 2]: each node's class weights
     pool: np.ndarray  # int64 a column
-    ordered: np.ndarray  # uint32[2, rows]: a node's rows by the best column, and by the current one
+    ordered: (
+        np.ndarray
+    )  # uint32[2, rows]: a node's rows or bins, by the best and the current column
     rank_set: RankSet
     level_totals: gini.LevelTotals
 
@@ -66,8 +70,10 @@ def _bootstrap(data: Training, tree: Growth, twister: Twister) -> None:
             total1 += weight * label
     distinct = 0
     for row in range(n):
+        draws = int(tree.weights[row, 0] + tree.weights[row, 1] + 0.5)
+        tree.draws[row] = draws + (draws * data.label[row] << counting.SECOND_CLASS)
         tree.rows[distinct] = row
-        distinct += tree.weights[row, 0] + tree.weights[row, 1] > 0
+        distinct += draws > 0
     tree.ranges[0, 0], tree.ranges[0, 1] = 0, distinct
     tree.totals[0, 0], tree.totals[0, 1] = total0, total1
 
@@ -85,6 +91,7 @@ def _split_node(
     for column in range(len(tree.pool)):
         tree.pool[column] = column
     best, best_column, best_cut, current = _NO_SCORE, LEAF, gini.NO_CUT, 0
+    counted = data.class_weight[0] == 1 and data.class_weight[1] == 1 and len(rows) > FEW_ROWS
     for tried in range(data.columns_tried):
         remaining = len(tree.pool) - tried
         at = rounded_index(twister, remaining)
@@ -97,12 +104,19 @@ def _split_node(
             )
             if score > best:
                 best, best_column = score, column
+            continue
+        ordered = tree.ordered[current]
+        if counted:
+            filled = counting.fill_bins(data.bins, column, rows, tree.draws, tree.rank_set, ordered)
+            best, cut = counting.search_bins(
+                ordered[:filled], data.bins.draws, totals, best, twister
+            )
         else:
-            ordered = tree.ordered[current][: len(rows)]
+            ordered = ordered[: len(rows)]
             order_rows(rows, data.rank[column], data.row_at[column], tree.rank_set, ordered)
             best, cut = gini.search_numeric(ordered, values, tree.weights, totals, best, twister)
-            if cut != gini.NO_CUT:
-                best_column, best_cut, current = column, cut, 1 - current
+        if cut != gini.NO_CUT:
+            best_column, best_cut, current = column, cut, 1 - current
 
     trees.column[root + node] = best_column
     if best_column == LEAF:
@@ -110,11 +124,17 @@ def _split_node(
     if data.levels[best_column]:
         trees.subset[root + node] = subset
         return partition(trees, root + node, data.x, rows, tree.ordered[0])
-    ordered, values = tree.ordered[1 - current], data.x[best_column]
-    trees.value[root + node] = (values[ordered[best_cut]] + values[ordered[best_cut + 1]]) / 2
-    for i in range(len(rows)):
-        rows[i] = ordered[i]
-    return best_cut + 1
+    ordered, left = tree.ordered[1 - current], best_cut + 1
+    values = data.bins.value[best_column] if counted else data.x[best_column]
+    below, above = values[ordered[best_cut]], values[ordered[best_cut + 1]]
+    if counted:  # By the value below, because the midpoint may round up to the value above.
+        trees.value[root + node] = below
+        left = partition(trees, root + node, data.x, rows, ordered)
+    else:
+        for i in range(len(rows)):
+            rows[i] = ordered[i]
+    trees.value[root + node] = (below + above) / 2
+    return left
 
 
 @helper
@@ -216,6 +236,7 @@ def _training(
         class_weight=class_rows / n * n / class_rows,  # Not always 1: randomForest's rounding.
         rank=rank,
         row_at=row_at,
+        bins=counting.bins(x, rank, row_at),
         columns_tried=int(columns_tried),
         node_size=int(node_size),
     )
@@ -236,6 +257,7 @@ def grow_forest(
     n, most_nodes, most_levels = len(label), 2 * len(label) + 1, int(levels.max())
     tree = Growth(
         weights=np.empty((n, 2)),
+        draws=np.empty(n, dtype=np.int64),
         rows=np.empty(n, dtype=np.uint32),
         ranges=np.empty((most_nodes, 2), dtype=np.int64),
         totals=np.empty((most_nodes, 2)),
