@@ -79,6 +79,8 @@ def _band_critical(effects: Effects, normals: np.ndarray, alpha: float) -> float
 
 
 def _flatness(sample: Sample, measure: Measure, n: int, normals: np.ndarray) -> tuple[float, float]:
+    if measure.ratio:  # With the interval's half patient, rare events make the test too liberal.
+        measure = measure._replace(added=1)
     effects, overall = (
         compare_arms(sample, weights.tilted(tilts, n), measure, keep_influence=True)
         for tilts in (TESTED_TILTS, np.zeros(1))
