@@ -1,6 +1,7 @@
 """How often each split test and rule rejects when its null holds."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,7 @@ def _published(scenario: Scenario, trial: Trial, seed: int) -> dict[str, float]:
         tests.append(AddedBenefit(trials, learner, Rule(), baseline=CANDIDATES[:2]))
     pooled, by_half, *added = splitting.run(tests)
     found = by_rule("crossover", pooled) | {"crossover exchangeable": by_half.p_value}
-    return found | {"added benefit": result.p_value for result in added}
+    return found | ({"added benefit": added[0].p_value} if added else {})
 
 
 def one_trial(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
@@ -73,18 +74,21 @@ def one_trial(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
     return found
 
 
+def rerandomised(trial: Trial, seed: int, **options: Any) -> float:
+    """A p-value that is at most 0.05 exactly when that of 19 reruns is.
+
+    Fewer reruns are the first of more, so one that beats the trial among the first 3 settles it.
+    """
+    test = partial(
+        pyteh.heterogeneity_test, trial, rule="rerandomised", seed=seed, jobs=1, **options
+    )
+    first = test(permutations=3, alpha=0.25)
+    return test(permutations=19).p_value if first.rejected else first.p_value
+
+
 def _rerandomised(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
     trial, scale = scenario.trial(rng), scenario.scales_without_heterogeneity[0]
-    result = pyteh.heterogeneity_test(
-        trial,
-        scale=scale,
-        rule="rerandomised",
-        permutations=19,
-        splits=1,
-        seed=seed_from(rng),
-        jobs=1,
-    )
-    return {"rerandomised": result.p_value}
+    return {"rerandomised": rerandomised(trial, seed_from(rng), scale=scale, splits=1)}
 
 
 def _many_splits(rng: np.random.Generator) -> dict[str, float]:

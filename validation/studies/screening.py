@@ -59,9 +59,9 @@ class Scenario(NamedTuple):
 
 NULLS = {
     "Binary, n = 800": Scenario("binary", 800, 1),
-    "Binary, n = 200": Scenario("binary", 200, 1),
     "Continuous, n = 200": Scenario("continuous", 200, 0.5, effect=5),
-    "Survival, n = 300": Scenario("survival", 300, 0.4),
+    "Survival, n = 300": Scenario("survival", 300, 0.3),
+    "Binary, n = 200": Scenario("binary", 200, 0.4),
 }
 ALTERNATIVES = {
     "Modifier is prognostic": Scenario("binary", 800, 0.3, interaction=0.6),
@@ -180,8 +180,8 @@ def _publish(name: str, columns: dict[str, dict[str, str]]) -> None:
     publish("screening.md", name, table.rename_axis("Method").reset_index())
 
 
-def run(trials: int = 1000, jobs: int | None = None) -> None:
-    errors, corrections, powers = {}, {}, {}
+def _error_rates(trials: int, jobs: int | None) -> None:
+    errors, corrections = {}, {}
     for name in NULLS:
         rates = _rates("screening", name, list(METHODS), False, trials, jobs)
         heading = f"{name} ({rates['none'].trials:,} trials)"
@@ -191,21 +191,32 @@ def run(trials: int = 1000, jobs: int | None = None) -> None:
             study = "screening-corrected-" + "-".join(str(list(METHODS).index(m)) for m in failing)
             rates = _rates(study, name, failing, True, trials, jobs)
             corrections[heading] = {method: _marked(rate) for method, rate in rates.items()}
-    _publish("error-rates", errors)
-    _publish("corrected", corrections)
+        _publish("error-rates", errors)
+        _publish("corrected", corrections)
+
+
+def _power(trials: int, jobs: int | None) -> None:
+    powers = {}
     for name in ALTERNATIVES:
         rates = _rates("screening", name, list(METHODS), False, trials, jobs)
         powers[f"{name} ({rates['none'].trials:,} trials)"] = {m: str(r) for m, r in rates.items()}
     _publish("power", powers)
 
-    imputed = simulate("screening", "imputed", _imputed_trial, max(1, trials // 4), jobs=jobs)
-    omitted = simulate("screening", "omitted term", _omitted_term_trial, trials, jobs=jobs)
+
+def _other_nulls(trials: int, jobs: int | None) -> None:
+    imputed = simulate("screening", "imputed", _imputed_trial, max(1, trials // 5), jobs=jobs)
+    omitted = simulate("screening", "omitted", _omitted_term_trial, max(1, trials // 2), jobs=jobs)
     cases = {
         "Boosting and components by variance, pooled over 5 imputations": imputed["p"],
         "All candidates, with the prognostic term g × x left out": omitted["omitted"],
         "The same, with g × x under `adjust`": omitted["included"],
     }
     rows = [(case, len(p), _marked(Rate.of(p <= 0.05))) for case, p in cases.items()]
-    publish(
-        "screening.md", "other-nulls", pd.DataFrame(rows, columns=["Case", "Trials", "Rejected, %"])
-    )
+    table = pd.DataFrame(rows, columns=["Case", "Trials", "Rejected, %"])
+    publish("screening.md", "other-nulls", table)
+
+
+def run(trials: int = 1000, jobs: int | None = None) -> None:
+    _power(trials, jobs)
+    _error_rates(trials, jobs)
+    _other_nulls(trials, jobs)

@@ -1,0 +1,34 @@
+# Each target sets up .venv first. EXTRAS=r or EXTRAS=r-legacy adds the R engine.
+PYTHON ?= python3
+EXTRAS ?=
+BIN := .venv/bin
+comma := ,
+
+.PHONY: demo test lint clean
+
+demo: .venv/installed-$(EXTRAS)
+	$(BIN)/pyteh demo
+
+test: .venv/installed-dev$(if $(EXTRAS),$(comma)$(EXTRAS))
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: .venv/installed-dev$(if $(EXTRAS),$(comma)$(EXTRAS))
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Forget the compiled kernels.
+clean:
+	find pyteh -name '*.nb[ci]' -delete
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed-: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
