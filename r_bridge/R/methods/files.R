@@ -1,0 +1,80 @@
+# Files: reading data, and writing tables.
+
+# The script's own folder, and the folder for its tables. A script that is sourced or knitted takes
+# the working directory for its own.
+find_folders <- function(run_by_rscript, default) {
+  if (!l10n_info()[["UTF-8"]]) suppressWarnings(Sys.setlocale("LC_CTYPE", "C.UTF-8"))
+  script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+  run_by_rscript <- run_by_rscript && length(script) > 0
+  own <- if (run_by_rscript) dirname(gsub("~+~", " ", script[1], fixed = TRUE)) else "."
+  given <- if (run_by_rscript) commandArgs(trailingOnly = TRUE)
+  tables <- if (length(given)) given[1] else file.path(own, default)
+  if (file.exists(file.path(tables, "results.json"))) {
+    stop(tables, " holds the results of `pyteh run`. Choose another folder.", call. = FALSE)
+  }
+  dir.create(tables, showWarnings = FALSE, recursive = TRUE)
+  if (file.access(tables, 2) != 0) stop("Nothing can be written in ", tables, ".", call. = FALSE)
+  list(script = own, tables = tables)
+}
+
+# A table of the versions of R and of these packages, which must be installed.
+package_versions <- function(packages) {
+  for (name in packages[!nzchar(vapply(packages, function(p) system.file(package = p), ""))]) {
+    stop(sprintf('The R package %1$s is missing. Run install.packages("%1$s").', name), call. = FALSE)
+  }
+  versions <- vapply(packages, function(name) packageDescription(name)$Version, "")
+  data.frame(software = c("R", packages), version = c(format(getRversion()), unname(versions)))
+}
+
+# Some columns of a text file. Row names count the file's rows.
+read_columns <- function(path, text, numbers, missing, separator = ",", decimal = ".") {
+  if (!file.exists(path)) stop("The data file ", path, " is not there.", call. = FALSE)
+  data <- read.csv(
+    path, sep = separator, na.strings = missing, colClasses = "character",
+    check.names = FALSE, encoding = "UTF-8", blank.lines.skip = FALSE
+  )
+  for (name in setdiff(c(text, numbers), names(data))) {
+    stop(path, " has no column ", name, ".", call. = FALSE)
+  }
+  data <- data[c(text, numbers)]
+  for (name in numbers) {
+    values <- suppressWarnings(as.numeric(chartr(decimal, ".", data[[name]])))
+    if (any(is.na(values) & !is.na(data[[name]]))) {
+      stop("Column ", name, " holds text where numbers are expected.", call. = FALSE)
+    }
+    data[[name]] <- values
+  }
+  data
+}
+
+# Numbers keep full precision. Text that a spreadsheet would take for a formula gets an apostrophe.
+csv_cells <- function(values) {
+  if (is.logical(values)) {
+    cells <- ifelse(values, "True", "False")
+  } else if (is.numeric(values)) {
+    cells <- sprintf("%.17g", as.numeric(values))
+  } else {
+    cells <- sub("^([-=+@\t\r'])", "'\\1", enc2utf8(as.character(values)))
+    quoted <- grepl("[\",\r\n]", cells)
+    cells[quoted] <- paste0("\"", gsub("\"", "\"\"", cells[quoted], fixed = TRUE), "\"")
+  }
+  ifelse(is.na(values), "", cells)
+}
+
+write_tables <- function(tables, folder) {
+  for (name in names(Filter(NROW, tables))) {
+    path <- file.path(folder, paste0(name, ".csv"))
+    message(if (file.exists(path)) "Replacing " else "Writing ", path)
+    rows <- do.call(paste, c(unname(lapply(tables[[name]], csv_cells)), sep = ","))
+    writeLines(c(paste(names(tables[[name]]), collapse = ","), rows), path, useBytes = TRUE)
+  }
+}
+
+# A row of the table of p-values.
+p_value_row <- function(test, p_value, statistic = NA_real_) {
+  data.frame(test = test, p_value = p_value, statistic = statistic)
+}
+
+stack_rows <- function(items, make_rows) {
+  do.call(rbind, c(unname(lapply(items, make_rows)), make.row.names = FALSE))
+}

@@ -1,0 +1,33 @@
+# Screening's small-sample correction: trials drawn from the fitted additive model.
+
+draw_binary <- function(fit, y) as.numeric(runif(length(y)) < plogis(fit$linear))
+
+draw_continuous <- function(fit, y) {
+  fit$linear + sqrt(fit$deviance / (length(y) - fit$rank)) * rnorm(length(y))
+}
+
+# Events come from the Cox model, and censoring from its own Kaplan-Meier curve.
+draw_survival <- function(fit, y) {
+  first_to_reach <- function(needed, rising) findInterval(needed, rising, left.open = TRUE) + 1
+  hazard <- cumulative_hazard(fit$linear, y)
+  needed <- log(-log(runif(nrow(y)))) - fit$linear
+  event <- c(hazard$times, Inf)[first_to_reach(needed, hazard$log_hazard)]
+  followed <- survival::survfit(survival::Surv(y[, 1], 1 - y[, 2]) ~ 1, timefix = FALSE)
+  censoring <- c(followed$time, max(y[, 1]))[first_to_reach(-runif(nrow(y)), -followed$surv)]
+  cbind(pmin(event, censoring), event <= censoring)
+}
+
+# The terms stay fixed. The statistic returned is the chi-squared that has the p-value.
+simulated_null <- function(draw, simulations) {
+  function(data, x, observed, seed) {
+    if (observed$p_value == 1) return(observed)
+    y <- data$y
+    use_seed(seed)
+    statistics <- vapply(seq_len(simulations), function(number) {
+      data$y <- draw(observed$additive, y)
+      test_interactions(data, x)$statistic
+    }, 0)
+    p <- (1 + sum(statistics >= observed$statistic - 1e-6)) / (1 + simulations)
+    test_result(chi_squared_with(p, observed$df), observed$df, p)
+  }
+}

@@ -1,0 +1,91 @@
+# Survival: Cox regression with Efron's ties, and Kaplan-Meier estimates.
+
+# With `at`, the model is evaluated at those coefficients and not fitted.
+cox_model <- function(x, y, at = NULL) {
+  steps <- if (is.null(at)) 30 else 0
+  suppressWarnings(survival::coxph(
+    survival::Surv(y[, 1], y[, 2]) ~ x, init = if (is.null(at)) numeric(NCOL(x)) else at,
+    control = survival::coxph.control(eps = 1e-10, iter.max = steps, timefix = FALSE),
+    x = TRUE, model = TRUE
+  ))
+}
+
+# The times of events, and at each the log cumulative hazard for a linear predictor of 0.
+cumulative_hazard <- function(linear, y) {
+  model <- cox_model(linear, y, at = 1)
+  curve <- survival::survfit(model, se.fit = FALSE, censor = FALSE)
+  list(times = curve$time, log_hazard = log(curve$cumhaz) - unname(model$means))
+}
+
+log_hazard_by <- function(horizon, linear, y) {
+  curve <- cumulative_hazard(linear, y)
+  c(-Inf, curve$log_hazard)[findInterval(horizon, curve$times) + 1]
+}
+
+cox_regression <- list(
+  name = "cox",
+  fit = function(x, y) {
+    # A constant column is aliased. Those who leave before the first event do not count.
+    informative <- y[, 1] >= min(y[y[, 2] == 1, 1], Inf)
+    kept <- if (any(informative)) independent_columns(cbind(1, x[informative, , drop = FALSE]))[-1] - 1
+    if (!length(kept)) {
+      deviance <- if (any(informative)) -2 * cox_model(numeric(nrow(x)), y, at = 0)$loglik[1] else 0
+      return(model_fit(x, integer(), numeric(), deviance))
+    }
+    model <- cox_model(x[, kept, drop = FALSE], y)
+    model_fit(x, kept, coef(model), -2 * model$loglik[2])
+  },
+  compare = function(smaller, larger) likelihood_ratio_test(smaller, larger),
+  link = function(mean) log(-log1p(-clamp(mean, 0.001, 0.999))),
+  inverse = function(linear, y, horizon) {
+    baseline <- log_hazard_by(horizon, linear, y)
+    function(linear) -expm1(-exp(pmin(linear + baseline, 10)))
+  },
+  residuals = function(linear, y) {
+    martingale <- unname(cox_model(linear, y, at = 1)$residuals)
+    list(values = martingale, weights = pmax(y[, 2] - martingale, 0))
+  },
+  score = function(x, y, added) {
+    fit <- cox_regression$fit(x, y)
+    nothing <- list(terms = numeric(nrow(x)), information = 0, rank = fit$rank + 1)
+    if (!any(y[, 2] == 1)) return(nothing)
+    model <- cox_model(cbind(x[, fit$kept], added), y, at = c(fit$coefficients[fit$kept], 0))
+    variances <- model$var[, fit$rank + 1]
+    information <- 1 / variances[fit$rank + 1]
+    if (!is.finite(information) || information <= 1e-6 * population_sd(added)^2) return(nothing)
+    terms <- drop(as.matrix(residuals(model, type = "score")) %*% variances) * information
+    list(terms = terms, information = information, rank = fit$rank + 1)
+  }
+)
+
+# The weighted Kaplan-Meier survival at the horizon or, with `area`, the restricted mean. A
+# patient's influence is their weight times the derivative of the estimate by that weight.
+kaplan_meier <- function(y, horizon, weights = rep(1, nrow(y)), area = FALSE) {
+  curve <- survival::survfit(
+    survival::Surv(y[, 1], y[, 2]) ~ 1,
+    weights = weights, se.fit = FALSE, robust = FALSE, timefix = FALSE
+  )
+  steps <- curve$n.event > 0 & curve$time <= horizon
+  times <- curve$time[steps]
+  at_risk <- curve$n.risk[steps]
+  events <- curve$n.event[steps]
+  anyone_left <- at_risk - events > 1e-13 * at_risk
+  heights <- c(1, curve$surv[steps] * anyone_left)
+  # The part of the estimate that has each step's survival as a factor; first, all of it.
+  stakes <- rep(heights[length(heights)], length(heights))
+  if (area) stakes <- rev(cumsum(rev(heights * diff(c(0, times, horizon)))))
+  losses <- ifelse(anyone_left, stakes[-1] / (at_risk - events), 0)
+  last <- findInterval(y[, 1], times) + 1
+  had_event <- y[, 2] == 1 & y[, 1] <= horizon
+  slopes <- c(0, cumsum(losses * events / at_risk))[last] - had_event * c(0, losses)[last]
+  list(
+    estimate = stakes[1], influence = weights * slopes,
+    reaches_horizon = any(y[, 1] >= horizon) || !all(anyone_left)
+  )
+}
+
+# A value a patient, by the infinitesimal jackknife, whose mean is the estimate.
+pseudo_values <- function(y, horizon, area = FALSE) {
+  curve <- kaplan_meier(y, horizon, area = area)
+  curve$estimate + nrow(y) * curve$influence
+}
