@@ -88,3 +88,10 @@ def test_many_levels_work_natively_and_are_refused_for_r():
 def test_constant_columns_are_refused_in_both_engines(kind):
     with pytest.raises(InputError, match="every column is constant"):
         kind().fit(np.ones((10, 2)), np.arange(10) % 2)
+
+
+def test_factors_that_tie_never_leave_a_regression_leaf_empty():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame({name: pd.Categorical(rng.integers(4, size=100)) for name in "abc"})
+    forest = RandomForestRegressor(300, max_features=3, node_size=1, random_state=1)
+    assert np.isfinite(forest.fit(x[:50], rng.normal(size=50)).predict(x)).all()

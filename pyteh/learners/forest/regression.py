@@ -112,8 +112,10 @@ def _search_factor(
     for i in range(levels - 1):
         so_far += draws[order[i]]
         deviation += deviations[order[i]]
-        if 0 < so_far < size and deviation * deviation > best * so_far * (size - so_far):
-            best, cut = deviation * deviation / (so_far * (size - so_far)), i
+        # `left` holds the best factor's levels so far, so it changes only if `best` truly rises.
+        gain = deviation * deviation / (so_far * (size - so_far))
+        if 0 < so_far < size and gain > best:
+            best, cut = gain, i
     if cut != _NO_CUT:
         for i in range(levels):
             left[order[i]] = i <= cut
