@@ -1,8 +1,8 @@
 """What a plan may do to the data before the analysis: select rows, and take logarithms."""
 
+import math
 from collections.abc import Iterable
 
-import numpy as np
 import pandas as pd
 
 from pyteh.coding import find_label
@@ -41,4 +41,5 @@ def logarithm(column: pd.Series, *, plus_one: bool) -> pd.Series:
             f"Column {column.name!r} holds {column[wrong].iloc[0]:g} in data row {first_row(wrong)}, "
             f"which has no logarithm. {remedy}."
         )
-    return np.log1p(column) if plus_one else np.log(column)
+    # The C library's, as in R. numpy's may round otherwise, which can move a cut in a tree.
+    return column.map(math.log1p if plus_one else math.log)

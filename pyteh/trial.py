@@ -219,6 +219,12 @@ class Trial:
         """The candidates and then `adjust`, with their gaps."""
         return self._covariates.reset_index(drop=True)
 
+    def on_model_scale(self, column: pd.Series) -> pd.Series:
+        """A covariate of these or other patients: its logarithm, if the trial takes that."""
+        if column.name not in self._plus_one:
+            return column
+        return logarithm(column, plus_one=self._plus_one[column.name])
+
     @property
     def awaits_imputation(self) -> bool:
         return self.missing == "mice" and bool(self._covariates.isna().any(axis=None))
@@ -336,9 +342,8 @@ class Trial:
     def _typed(self, names: Sequence[str]) -> pd.DataFrame:
         self._refuse_outcome_and_treatment(names)
         columns = {n: as_covariate(self._column(n), factor=n in self.factors) for n in names}
-        for name in filter(self._plus_one.__contains__, names):
-            columns[name] = logarithm(columns[name], plus_one=self._plus_one[name])
-        return pd.DataFrame(columns, index=self._data.index)
+        scaled = {name: self.on_model_scale(column) for name, column in columns.items()}
+        return pd.DataFrame(scaled, index=self._data.index)
 
     def _gaps(self, names: Sequence[str]) -> str:
         counts = {name: self._column(name).isna().sum() for name in names}

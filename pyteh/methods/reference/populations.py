@@ -118,13 +118,12 @@ def from_frame(
 ) -> Population:
     """The "external" data, which have outcomes, or the "target" data, which need none.
 
-    Columns are read as numbers or factors as they are in `like`. Gaps follow the trial's rule.
+    Columns are numbers or factors as they are in `like`. Logarithms and gaps follow the trial's rules.
     """
     data, fitted = data.reset_index(drop=True), name == "external"
     with _reading(name):
-        covariates = pd.DataFrame(
-            {n: _like(pick(data, n, "part of the risk score"), like[n]) for n in like.columns}
-        )
+        columns = (_like(pick(data, n, "part of the risk score"), like[n]) for n in like.columns)
+        covariates = pd.concat(map(trial.on_model_scale, columns), axis=1)
         groups = _groups(data, groupings, required=fitted)
         y = _outcome(data, trial) if fitted else np.empty((len(data), 0))
         return _without_gaps(Population(name, covariates, groups, y), trial.missing)

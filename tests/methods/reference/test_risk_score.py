@@ -194,3 +194,11 @@ def test_designs_that_would_mislead_are_refused():
         quick(small_trial(lopsided, strata=["wing"]))
     with pytest.raises(InputError, match="need a binary outcome"):
         quick(small_trial(kind="continuous"), random=["site"])
+
+
+def test_other_populations_get_the_trials_logarithms():
+    asked = quick(small_trial(DATA, log=["age"]), external=OUTSIDE, target=OUTSIDE)
+    own, outside = (data.assign(age=np.log(data["age"])) for data in (DATA, OUTSIDE))
+    by_hand = quick(small_trial(own), external=outside, target=outside)
+    assert asked.scores == pytest.approx(by_hand.scores)
+    pd.testing.assert_frame_equal(asked.curve("target"), by_hand.curve("target"))
