@@ -14,6 +14,7 @@ from pyteh.errors import EngineError
 
 PACKAGES = ("randomForest", "gbm", "glmnet", "mice", "survival")
 
+_INSTALL_R = "apt-get install r-base-core r-base-dev   (or put your R on PATH)"
 _LIST_VERSIONS = """
 cat("R", format(getRversion()), "\\n")
 for (name in commandArgs(TRUE)) {
@@ -59,7 +60,7 @@ class Installation:
 
     def checks(self, packages: tuple[str, ...] = PACKAGES) -> list[Check]:
         return [
-            self._found("R", "apt-get install r-base-core r-base-dev   (or put your R on PATH)"),
+            self._found("R", _INSTALL_R),
             self._rpy2(),
             *(
                 self._found(
@@ -71,9 +72,20 @@ class Installation:
         ]
 
 
-def _r_versions() -> dict[str, str]:
+def _find_rscript() -> str | None:
     home = os.environ.get("R_HOME")  # rpy2 prefers it to PATH
-    rscript = shutil.which("Rscript", path=str(Path(home, "bin")) if home else None)
+    return shutil.which("Rscript", path=str(Path(home, "bin")) if home else None)
+
+
+def require_rscript() -> str:
+    rscript = _find_rscript()
+    if rscript is None:
+        raise EngineError(f"This needs R, and Rscript was not found. To mend: {_INSTALL_R}")
+    return rscript
+
+
+def _r_versions() -> dict[str, str]:
+    rscript = _find_rscript()
     if rscript is None:
         return {}
     command = [rscript, "-", *PACKAGES]

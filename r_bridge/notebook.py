@@ -8,7 +8,6 @@ import pickle
 import subprocess
 import sys
 import tempfile
-from importlib import resources
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ import numpy as np
 from pyteh.errors import EngineError
 from pyteh.rng import RandomStream
 from r_bridge import installation
+from r_bridge.scripts import source
 from r_bridge.session import _Process, evaluate
 
 Packed = dict[str, Any]
@@ -122,7 +122,7 @@ class Session:
 
 
 def script(name: str) -> str:
-    return resources.files("r_bridge").joinpath(f"R/notebook/{name}.R").read_text("utf-8")
+    return source(f"notebook/{name}")
 
 
 def call_on_stream(

@@ -1,7 +1,5 @@
 """Run an analysis in plain R, and compare what it leaves with what its notebook leaves."""
 
-import os
-import shutil
 import subprocess
 import warnings
 from pathlib import Path
@@ -19,10 +17,8 @@ def run_original(file: Path, state: Path, *, seed: int, preamble: str) -> str | 
     runner, first = state.with_name("original.R"), state.with_name("preamble.R")
     runner.write_text(script("original"), "utf-8")
     first.write_text(f"{preamble}\n", "utf-8")
-    home = os.environ.get("R_HOME")
-    rscript = shutil.which("Rscript", path=str(Path(home, "bin")) if home else None)
     run = subprocess.run(
-        [str(rscript), runner, file, state, str(seed), first],
+        [installation.require_rscript(), runner, file, state, str(seed), first],
         cwd=file.parent,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from importlib import resources
 from typing import Any, NamedTuple
 
+from r_bridge.scripts import source
 from r_bridge.session import evaluate
 
 
@@ -142,7 +142,7 @@ def parse(sources: Sequence[str]) -> list[Parsed]:
     """Each source's statements, or the reason that it is not R."""
     if not sources:
         return []
-    script = resources.files("r_bridge").joinpath("R/notebook/syntax.R").read_text("utf-8")
+    script = source("notebook/syntax")
     replies = evaluate(f"{script}\nlapply(sources, parse_source)", sources=list(sources))
     return [_parsed(reply) for reply in replies]
 

@@ -1,4 +1,4 @@
-"""python -m validation [agreement | study NAME | benchmark [NAME ...]]"""
+"""python -m validation [study NAME | benchmark [NAME ...]]"""
 
 import os
 import platform
@@ -9,7 +9,7 @@ from typing import Annotated
 import pandas as pd
 import typer
 
-from pyteh.cli.options import CHECK_FAILED, Jobs, plain_errors
+from pyteh.cli.options import CHECK_FAILED, Jobs, Overwrite, plain_errors
 from pyteh.errors import InputError, check_choice
 from validation.pages import publish
 
@@ -33,11 +33,12 @@ def agreement(
     context: typer.Context,
     out: Annotated[Path, typer.Option(metavar="DIR")] = Path("validation-report"),
     jobs: Jobs = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Without a command, compare every method and learner with plain R, and write a report."""
     if context.invoked_subcommand is None:
         with plain_errors():
-            if not import_module("validation.agreement").run(out, jobs):
+            if not import_module("validation.agreement").run(out, jobs, overwrite):
                 raise typer.Exit(CHECK_FAILED)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import pyteh
+from pyteh.cli.crosschecking import crosscheck, export_r
 from pyteh.cli.migrating import migrate
 from pyteh.cli.options import (
     DataFile,
@@ -150,6 +151,8 @@ def run(
         run_plan(plan, out, overwrite=overwrite, **options)
 
 
+app.command()(export_r)
+app.command()(crosscheck)
 app.command()(migrate)
 
 

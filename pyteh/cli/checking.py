@@ -38,7 +38,7 @@ def _duration(seconds: float) -> str:
 
 
 def check_plan(plan: Path, data: Path | None, engine: str, jobs: int | None) -> None:
-    methods, _ = prepare(plan, data, engine, jobs)
+    methods = prepare(plan, data, engine, jobs)
     trial, lock = methods.trial, lock_status(methods.plan, find_lock(plan))
     width = max(map(len, trial.covariate_names))
     lines = [

@@ -24,6 +24,11 @@ def _outcome_columns(trial: Trial) -> pd.DataFrame:
     return pd.DataFrame(outcome | {trial.treatment: trial.treated.astype(float)})
 
 
+def imputation_input(trial: Trial, with_outcome: bool) -> pd.DataFrame:
+    frame = trial.observed_covariates()
+    return pd.concat([frame, _outcome_columns(trial)], axis=1) if with_outcome else frame
+
+
 def complete(
     trial: Trial,
     seed: int,
@@ -42,11 +47,8 @@ def complete(
     key = (seed, with_outcome)
     if trial in _latest and _latest[trial][0] == key:
         return _latest[trial][1]
-    frame = trial.observed_covariates()
-    if with_outcome:
-        frame = pd.concat([frame, _outcome_columns(trial)], axis=1)
     imputed = parallel_map(
-        partial(trial.imputer.impute, frame),
+        partial(trial.imputer.impute, imputation_input(trial, with_outcome)),
         draw_seeds(derive_seed(seed, "imputation"), trial.imputations),
         label="Imputations",
         jobs=jobs,

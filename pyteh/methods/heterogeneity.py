@@ -50,8 +50,16 @@ class Rerandomised(Rule):
                 f"({self.alpha}). Choose at least {int(np.ceil(1 / self.alpha)) - 1}."
             )
 
+    def seeds(self, seed: int) -> list[int]:
+        """One for each rerun."""
+        return draw_seeds(derive_seed(seed, "permutation"), self.permutations)
+
     def __call__(self, p_values: np.ndarray) -> float:
         raise InputError("Rule 'rerandomised' has no trace: it does not work on p-values.")
+
+
+def rerandomised(trial: Trial, seed: int) -> Trial:
+    return trial.replace(treated=trial.randomisation.rerandomise(RandomStream(seed)))
 
 
 def make_rule(
@@ -189,7 +197,7 @@ class Heterogeneity:
         return other
 
     def _rerun(self, draws: list[Draw], fraction: float, sample_kind: str, seed: int) -> float:
-        trial = self.trial.replace(treated=self.trial.randomisation.rerandomise(RandomStream(seed)))
+        trial = rerandomised(self.trial, seed)
         tests, halving = [self._on(trial)], trial.randomisation.halving(fraction)
         return _mean_z([run_split(tests, halving, sample_kind, draw)[0] for draw in draws])
 
@@ -205,7 +213,7 @@ class Heterogeneity:
                         splitting.fraction,
                         splitting.sample_kind,
                     ),
-                    draw_seeds(derive_seed(splitting.seed, "permutation"), self.rule.permutations),
+                    self.rule.seeds(splitting.seed),
                     label="Reruns",
                     jobs=splitting.jobs,
                     threads=runs_in_threads([self]),

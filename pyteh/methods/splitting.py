@@ -55,7 +55,7 @@ class SplitTest(Protocol):
     def conclude(self, record: SplitRecord, splitting: "Splitting") -> SplitTestResult: ...
 
 
-def _cross_predict(
+def cross_predict(
     learner: Learner, scales: set[bool], split: Split, seed: int, stream: RandomStream
 ) -> tuple[dict[bool, Prediction], set[str]]:
     notes: set[str] = set()
@@ -82,7 +82,7 @@ def run_split(
     for learner, scales in wanted.items():
         try:
             # Each learner starts from the same state, so that none can move another's result.
-            held_out[learner], notes[learner] = _cross_predict(
+            held_out[learner], notes[learner] = cross_predict(
                 learner, scales, split, draw.seed, stream.copy()
             )
         except ImpossibleFitError as error:

@@ -146,7 +146,7 @@ def power(
     inputs = read_inputs(plan, folder, data)
     frame, absent = _with_placeholders(plan, inputs.data)
     trial = complete(make_trial(plan, frame), plan.seed, progress=False)[0]
-    methods = Methods(plan, trial, jobs=1, progress=False, populations=inputs.populations)
+    methods = Methods(plan, trial, inputs, jobs=1, progress=False)
     methods.check()
     models, assumptions = _models(trial, plan.power or Power(), plan.outcome.column not in absent)
     if plan.treatment.column in absent:

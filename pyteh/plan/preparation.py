@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -50,6 +50,7 @@ class Inputs(NamedTuple):
     data: pd.DataFrame
     populations: dict[str, pd.DataFrame]  # "external" and "target", for reference classes
     hashes: dict[str, str]
+    paths: dict[str, Path]  # of those that came from a file
 
 
 def read_inputs(plan: Plan, folder: Path, data: DataSource | None) -> Inputs:
@@ -63,10 +64,12 @@ def read_inputs(plan: Plan, folder: Path, data: DataSource | None) -> Inputs:
         frame, digest = _read_file(plan.data, folder, Path(data))
     else:
         raise InputError(f"data is a {type(data).__name__}, but must be a data frame or a path.")
-    inputs = Inputs(frame, {}, {"plan": plan.sha256(), "data": digest})
+    paths = {} if isinstance(data, pd.DataFrame) else {"data": Path(data)}
+    inputs = Inputs(frame, {}, {"plan": plan.sha256(), "data": digest}, paths)
     for role in ("external", "target"):
         if table := getattr(plan.reference_classes, role, None):
-            read = _read_file(table, folder, folder / table.path)
+            paths[role] = folder / table.path
+            read = _read_file(table, folder, paths[role])
             inputs.populations[role], inputs.hashes[f"{role} data"] = read
     return inputs
 
@@ -84,10 +87,10 @@ class Methods:
 
     plan: Plan
     trial: Trial
+    inputs: Inputs
     engine: str = "native"
     jobs: int | None = None
     progress: bool | None = None
-    populations: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def splitting(self) -> Splitting:
@@ -96,36 +99,42 @@ class Methods:
             self.trial, seed=self.plan.seed, jobs=self.jobs, progress=self.progress, **options
         )
 
-    def _estimator(self, table: LearnerTable | None, suffix: str = "", columns: Any = None) -> Any:
+    def estimator(self, table: LearnerTable | None, suffix: str = "", columns: Any = None) -> Any:
         count = len(self.trial.covariate_names if columns is None else columns)
         suffix = suffix or self.trial.outcome_type.estimator_suffix
         return make_estimator(table or self.plan.learner, self.engine, suffix, count)
+
+    def suffix_for(self, use: str) -> str:
+        """Shrunken interactions are fitted on the scale under test; all else suits the outcome."""
+        table = self.plan.heterogeneity if use == "heterogeneity" else None
+        if table and table.scale == "absolute" and table.learner.name == "interactions":
+            return "Regressor"
+        return self.trial.outcome_type.estimator_suffix
 
     def split_tests(self, trials: tuple[Trial, ...]) -> list[SplitTest]:
         plan, tests = self.plan, list[SplitTest]()
         shared: dict[tuple[str, str], Learner] = {}
 
-        def learner(table: LearnerTable | None, suffix: str = "") -> Learner:
+        def learner(use: str) -> Learner:
+            table, suffix = getattr(plan, use).learner, self.suffix_for(use)
             key = ((table or plan.learner).model_dump_json(), suffix)
             if key not in shared:
-                shared[key] = Learner(trials, self._estimator(table, suffix))
+                shared[key] = Learner(trials, self.estimator(table, suffix))
             return shared[key]
 
         common = ("rule", "gamma", "learner")
         if crossover := plan.crossover:
             rule, options = rule_of(plan, "crossover"), crossover.arguments(*common)
-            tests.append(Crossover(trials, learner(crossover.learner), rule, **options))
+            tests.append(Crossover(trials, learner("crossover"), rule, **options))
         if added := plan.added_benefit:
             rule, options = rule_of(plan, "added_benefit"), added.arguments(*common)
             if added.baseline_learner:
-                own = self._estimator(added.baseline_learner, columns=added.baseline)
+                own = self.estimator(added.baseline_learner, columns=added.baseline)
                 options["baseline_learner"] = own
-            tests.append(AddedBenefit(trials, learner(added.learner), rule, **options))
+            tests.append(AddedBenefit(trials, learner("added_benefit"), rule, **options))
         if table := plan.heterogeneity:
             check_scale(self.trial, table.scale)
-            linear = table.scale == "absolute" and table.learner.name == "interactions"
-            own = learner(table.learner, "Regressor" if linear else "")
-            rule = rule_of(plan, "heterogeneity")
+            own, rule = learner("heterogeneity"), rule_of(plan, "heterogeneity")
             tests.append(
                 Heterogeneity(trials[0], own, rule, scale=table.scale, groups=table.groups)
             )
@@ -154,8 +163,8 @@ class Methods:
     def screen(self, table: Screening) -> Result:
         return screening_test(self.trial, **self._screening_options(table), **self._common)
 
-    def _reference_options(self, table: ReferenceClasses) -> dict[str, Any]:
-        return table.arguments("external", "target") | self.populations | self._common
+    def reference_options(self, table: ReferenceClasses) -> dict[str, Any]:
+        return table.arguments("external", "target") | self.inputs.populations | self._common
 
     def check(self) -> None:
         stand_in = (self.trial.roughly_completed(),)
@@ -164,9 +173,9 @@ class Methods:
         if screening := self.plan.screening:
             check_screening(self.trial, alpha=self.plan.alpha, **self._screening_options(screening))
         if table := self.plan.reference_classes:
-            check_reference_classes(self.trial, **self._reference_options(table))
+            check_reference_classes(self.trial, **self.reference_options(table))
         if self.plan.explore:
-            Learner(stand_in, self._estimator(self.plan.explore.learner))
+            Learner(stand_in, self.estimator(self.plan.explore.learner))
 
     def run(self) -> list[Result]:
         plan, results = self.plan, list[Result]()
@@ -176,9 +185,9 @@ class Methods:
         if plan.screening:
             results.append(self.screen(plan.screening))
         if table := plan.reference_classes:
-            results.append(reference_classes(self.trial, **self._reference_options(table)))
+            results.append(reference_classes(self.trial, **self.reference_options(table)))
         if plan.explore:
             tests = [result for result in results if isinstance(result, TestResult)]
-            learner = self._estimator(plan.explore.learner)
+            learner = self.estimator(plan.explore.learner)
             results.append(explore(self.trial, learner=learner, seed=plan.seed, tests=tests))
         return results

@@ -42,16 +42,16 @@ def prepare(
     engine: str = "native",
     jobs: int | None = None,
     progress: bool | None = None,
-) -> tuple[Methods, dict[str, str]]:
-    """Read and check everything. Returns the methods, and the hashes of what they will use."""
+) -> Methods:
+    """Read and check everything."""
     check_choice("engine", engine, ENGINES)
     worker_count(jobs)
     plan, folder = load_plan(plan)
-    frame, populations, hashes = read_inputs(plan, folder, data)
+    inputs = read_inputs(plan, folder, data)
     engine_versions(engine)
-    methods = Methods(plan, make_trial(plan, frame, engine), engine, jobs, progress, populations)
+    methods = Methods(plan, make_trial(plan, inputs.data, engine), inputs, engine, jobs, progress)
     methods.check()
-    return methods, hashes
+    return methods
 
 
 def run(
@@ -76,20 +76,33 @@ def run(
     checkpoint : A folder for finished work. The same call resumes from it.
     progress : Whether to show a progress bar; by default only in a terminal.
     """
-    methods, hashes = prepare(plan, data, engine, jobs, progress)
-    lock, versions = lock_status(methods.plan, find_lock(plan)), software_versions(engine)
+    methods = prepare(plan, data, engine, jobs, progress)
+    return analyse(methods, find_lock(plan), data is not None, scheduler, checkpoint)
+
+
+def analyse(
+    methods: Methods,
+    lock_file: Path | None,
+    data_replaced: bool,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Analysis:
+    engine, hashes = methods.engine, methods.inputs.hashes
+    lock, versions = lock_status(methods.plan, lock_file), software_versions(engine)
     identity = hashes | {"engine": engine, "pyteh version": pyteh.__version__}
     kept = None if checkpoint is None else Checkpoint(Path(checkpoint), identity)
     with execution(scheduler=scheduler, checkpoint=kept):
         # The first completed trial carries the imputation's notes.
-        trial = complete(methods.trial, methods.plan.seed, jobs=jobs, progress=progress)[0]
+        trial = complete(
+            methods.trial, methods.plan.seed, jobs=methods.jobs, progress=methods.progress
+        )[0]
         results = methods.run()
     return Analysis(
         plan=methods.plan,
         trial=trial,
         engine=engine,
         lock=lock,
-        data_replaced=data is not None,
+        data_replaced=data_replaced,
         hashes=hashes,
         versions=versions,
         results=tuple(results),

@@ -197,6 +197,10 @@ class Plan(Table):
             raise ValueError(f"asks for no analysis. Add at least one of the tables {tables}.")
         return self
 
+    @property
+    def tests_something(self) -> bool:
+        return any(getattr(self, name) for name in METHODS if name != "explore")
+
     def to_dict(self) -> dict[str, Any]:
         """Every setting in force. `pyteh.run` takes this as a plan."""
         return self.model_dump(mode="json", exclude_none=True)

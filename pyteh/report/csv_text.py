@@ -1,6 +1,7 @@
 """CSV files in which users' text stays text when a spreadsheet opens them."""
 
 import io
+from contextlib import suppress
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ import pandas as pd
 _GUARDED = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
-def _guard(cell: object) -> object:
+def guard(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_GUARDED) else cell
 
 
@@ -19,13 +20,18 @@ def _unguard(cell: object) -> object:
 
 def to_csv(table: pd.DataFrame) -> bytes:
     """Numbers keep full precision, and what is not estimable is an empty cell."""
-    guarded = table.apply(lambda column: column.map(_guard) if column.dtype.kind == "O" else column)
-    return str(guarded.rename(columns=_guard).to_csv(index=False, lineterminator="\n")).encode()
+    guarded = table.apply(lambda column: column.map(guard) if column.dtype.kind == "O" else column)
+    return str(guarded.rename(columns=guard).to_csv(index=False, lineterminator="\n")).encode()
+
+
+def _typed(cells: pd.Series) -> pd.Series:
+    """Python's own conversion gives back every digit, in any version of pandas."""
+    for kind in (int, float):
+        with suppress(ValueError, TypeError, OverflowError):
+            return cells.astype(object).astype(kind)
+    return cells == "True" if cells.isin(["True", "False"]).all() else cells.map(_unguard)
 
 
 def from_csv(content: bytes) -> pd.DataFrame:
-    table = pd.read_csv(
-        io.BytesIO(content), float_precision="round_trip", keep_default_na=False, na_values=[""]
-    )
-    text = table.apply(lambda column: column.map(_unguard) if column.dtype.kind == "O" else column)
-    return text.rename(columns=_unguard)
+    cells = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False, na_values=[""])
+    return pd.DataFrame({_unguard(name): _typed(column) for name, column in cells.items()})

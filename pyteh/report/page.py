@@ -34,7 +34,7 @@ def _number(value: float, pattern: str = ".3g") -> str:
     return "not estimable" if math.isnan(value) else format(value, pattern).replace("-", "−")
 
 
-def render_page(analysis: Analysis, svgs: Mapping[str, bytes]) -> str:
+def templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pyteh.report"),
         autoescape=True,
@@ -43,16 +43,24 @@ def render_page(analysis: Analysis, svgs: Mapping[str, bytes]) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(p=format_p, number=_number)
-    return environment.get_template("report.html").render(
-        analysis=analysis,
-        trial=analysis.trial,
-        plan=analysis.plan,
-        plan_text=json.dumps(analysis.plan.to_dict(), indent=2, ensure_ascii=False),
-        lock_lines=describe_lock(analysis.lock),
-        methods_paragraph=methods_paragraph(analysis),
-        most_profiles=MOST_PROFILES,
-        images={
-            name: f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-            for name, svg in svgs.items()
-        },
+    return environment
+
+
+def render_page(analysis: Analysis, svgs: Mapping[str, bytes]) -> str:
+    return (
+        templates()
+        .get_template("report.html")
+        .render(
+            analysis=analysis,
+            trial=analysis.trial,
+            plan=analysis.plan,
+            plan_text=json.dumps(analysis.plan.to_dict(), indent=2, ensure_ascii=False),
+            lock_lines=describe_lock(analysis.lock),
+            methods_paragraph=methods_paragraph(analysis),
+            most_profiles=MOST_PROFILES,
+            images={
+                name: f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+                for name, svg in svgs.items()
+            },
+        )
     )

@@ -10,7 +10,7 @@ import pyteh
 from pyteh import learners
 from validation.pages import publish
 from validation.simulation import Rate, simulate
-from validation.studies.error_rates import SPLITS, by_rule, forest, likelihood_ratio
+from validation.studies.error_rates import SPLITS, by_rule, forest, likelihood_ratio, rerandomised
 from validation.studies.scenarios import ALTERNATIVES, CANDIDATES, Scenario, seed_from
 
 PAGE = "power.md"
@@ -58,11 +58,11 @@ def _by_learner(scenario: Scenario, rng: np.random.Generator) -> dict[str, float
 
 
 def _two_seeds(rng: np.random.Generator) -> dict[str, float]:
-    test, found = partial(pyteh.heterogeneity_test, ALTERNATIVES[0].trial(rng), jobs=1), {}
+    trial, found = ALTERNATIVES[0].trial(rng), {}
     for label in ("first", "second"):
-        found |= by_rule(label, test(splits=_SPLITS, seed=seed_from(rng)))
-        reruns = test(rule="rerandomised", permutations=19, splits=2, seed=seed_from(rng))
-        found[f"{label} rerandomised"] = reruns.p_value
+        result = pyteh.heterogeneity_test(trial, splits=_SPLITS, seed=seed_from(rng), jobs=1)
+        found |= by_rule(label, result)
+        found[f"{label} rerandomised"] = rerandomised(trial, seed_from(rng), splits=2)
     return found
 
 

@@ -26,25 +26,33 @@ package_versions <- function(packages) {
   data.frame(software = c("R", packages), version = c(format(getRversion()), unname(versions)))
 }
 
-# Some columns of a text file. Row names count the file's rows.
-read_columns <- function(path, text, numbers, missing, separator = ",", decimal = ".") {
-  if (!file.exists(path)) stop("The data file ", path, " is not there.", call. = FALSE)
+# Some columns of a CSV file, from the first of `paths` that exists. Row names count its rows.
+read_columns <- function(paths, text, numbers, missing) {
+  path <- paths[file.exists(paths)][1]
+  if (is.na(path)) stop("The data file ", paths[1], " is not there.", call. = FALSE)
   data <- read.csv(
-    path, sep = separator, na.strings = missing, colClasses = "character",
-    check.names = FALSE, encoding = "UTF-8", blank.lines.skip = FALSE
+    path, na.strings = missing, colClasses = "character", check.names = FALSE, encoding = "UTF-8",
+    blank.lines.skip = FALSE
   )
   for (name in setdiff(c(text, numbers), names(data))) {
     stop(path, " has no column ", name, ".", call. = FALSE)
   }
   data <- data[c(text, numbers)]
   for (name in numbers) {
-    values <- suppressWarnings(as.numeric(chartr(decimal, ".", data[[name]])))
+    values <- suppressWarnings(as.numeric(data[[name]]))
     if (any(is.na(values) & !is.na(data[[name]]))) {
       stop("Column ", name, " holds text where numbers are expected.", call. = FALSE)
     }
     data[[name]] <- values
   }
   data
+}
+
+# Take off the apostrophes that keep a spreadsheet from reading text as a formula.
+without_guards <- function(data) {
+  text <- vapply(data, is.character, TRUE)
+  data[text] <- lapply(data[text], sub, pattern = "^'", replacement = "")
+  setNames(data, sub("^'", "", names(data)))
 }
 
 # Numbers keep full precision. Text that a spreadsheet would take for a formula gets an apostrophe.
@@ -76,5 +84,5 @@ p_value_row <- function(test, p_value, statistic = NA_real_) {
 }
 
 stack_rows <- function(items, make_rows) {
-  do.call(rbind, c(unname(lapply(items, make_rows)), make.row.names = FALSE))
+  if (length(items)) do.call(rbind, c(unname(lapply(items, make_rows)), make.row.names = FALSE))
 }

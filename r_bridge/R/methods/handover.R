@@ -11,27 +11,32 @@ write_doubles <- function(values, path) writeBin(as.numeric(unlist(values)), pat
 
 handed_over_sets <- function(path, trial) {
   values <- read_doubles(path)
-  dim(values) <- c(trial$n, length(trial$covariates), length(values) / trial$n / length(trial$covariates))
-  lapply(seq_len(dim(values)[3]), function(i) {
-    with_values(trial, as.data.frame(matrix(values[, , i], trial$n)))
+  size <- trial$n * length(trial$covariates)
+  lapply(seq_len(length(values) / size) - 1, function(earlier) {
+    with_values(trial, as.data.frame(matrix(values[earlier * size + seq_len(size)], trial$n)))
   })
 }
 
-# Stands in for a cross-predictor. Each call gives the next split's predictions.
+# Stands in for a cross-predictor.
 handed_over_predictor <- function(path) {
-  used <- 0
-  function(trial, data, in_a) {
-    values <- matrix(read_doubles(path, 4 * trial$n, used), trial$n)
-    used <<- used + length(values)
+  function(trial, data, in_a, number) {
+    values <- matrix(read_doubles(path, 4 * trial$n, 4 * trial$n * (number - 1)), trial$n)
     if (anyNA(values)) impossible_fit("the learner could not be fitted")
     list(mean = values[, 1:2], linked = values[, 3:4])
   }
 }
 
+handed_over_score <- function(path, trial) {
+  values <- read_doubles(path)
+  list(values = values[seq_len(trial$n)], target = values[-seq_len(trial$n)])
+}
+
 repeated_imputations <- function(trial, seeds, with_outcome) {
-  lapply(seeds, function(seed) lapply(impute_once(trial, seed, with_outcome)[trial$covariates], as.numeric))
+  map_cores(seeds, function(seed) {
+    lapply(impute_once(trial, seed, with_outcome)[trial$covariates], as.numeric)
+  })
 }
 
 repeated_fits <- function(learner, trial, data, seeds, columns) {
-  lapply(seeds, function(seed) predict_everyone(learner, trial, data, seed, columns))
+  map_cores(seeds, function(seed) predict_everyone(learner, trial, data, seed, columns))
 }

@@ -38,5 +38,5 @@ with_values <- function(trial, values) {
 
 impute_sets <- function(trial, seed, imputations, with_outcome = FALSE) {
   seeds <- draw_seeds(derive_seed(seed, "imputation"), imputations)
-  lapply(seeds, function(own) impute_once(trial, own, with_outcome))
+  map_cores(seeds, function(own) impute_once(trial, own, with_outcome))
 }

@@ -74,6 +74,8 @@ band_critical_value <- function(effects, normals, alpha) {
 
 # Ten tilts against the whole trial.
 flatness_test <- function(trial, ranks, measure, normals) {
+  # With the interval's half patient, rare events make the test of a ratio too liberal.
+  if (measure$ratio) measure$added <- 1
   effect_at <- function(tilt) class_effect(tilted_class(tilt, ranks)$weights, trial, measure)
   whole <- effect_at(0)
   departures <- Filter(length, lapply(c(-5:-1, 1:5) * 2, function(tilt) {

@@ -84,7 +84,7 @@ screening_test <- function(trial, sets, seed, ranker, chooser, k, all_main_effec
                            correction = NULL) {
   seeds <- draw_seeds(derive_seed(seed, "screening"), length(sets))
   null_seeds <- draw_seeds(derive_seed(seed, "simulated_null"), length(sets))
-  screens <- lapply(seq_along(sets), function(i) {
+  screens <- map_cores(seq_along(sets), function(i) {
     data <- screening_data(trial, sets[[i]], all_main_effects)
     screen_once(data, ranker, chooser, k, sweep, correction, seeds[i], null_seeds[i])
   })

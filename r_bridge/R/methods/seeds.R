@@ -1,4 +1,4 @@
-# Seeds. Each step has its own, so that no step's draws move another's.
+# Seeds. Each step has its own, so that neither other steps nor the number of cores can move it.
 
 use_seed <- function(seed, sample_kind = "Rejection") {
   suppressWarnings(set.seed(seed, "Mersenne-Twister", "Inversion", sample_kind))
@@ -22,3 +22,15 @@ stream_state <- function() get(".Random.seed", envir = globalenv())
 restore_stream <- function(state) assign(".Random.seed", state, envir = globalenv())
 
 draw_folds <- function(rows, folds) sample(rep(seq_len(folds), length.out = rows))
+
+# lapply, on as many cores as the environment variable MC_CORES gives; by default one.
+map_cores <- function(items, work, ...) {
+  cores <- as.integer(Sys.getenv("MC_CORES", "1"))
+  if (cores == 1 || .Platform$OS.type == "windows") return(lapply(items, work, ...))
+  results <- parallel::mclapply(items, work, ..., mc.cores = cores, mc.allow.recursive = FALSE)
+  for (result in results) {
+    if (is.null(result)) stop("A worker died. Try fewer cores.", call. = FALSE)
+    if (inherits(result, "try-error")) stop(attr(result, "condition"))
+  }
+  results
+}

@@ -22,12 +22,15 @@ draw_half <- function(trial, fraction) {
 plan_splits <- function(seed, count, imputations, fraction, sample_kind) {
   use_seed(derive_seed(seed, "imputed_set"))
   set <- sample.int(imputations, count, replace = TRUE)
-  list(seeds = draw_seeds(seed, count), set = set, fraction = fraction, sample_kind = sample_kind)
+  list(
+    seeds = draw_seeds(seed, count), set = set, fraction = fraction, sample_kind = sample_kind,
+    earlier = 0 # how many splits the analysis has run before these
+  )
 }
 
 # A function that fits the learner to each half, and then predicts each half from the other.
 cross_predictor <- function(learner, columns) {
-  function(trial, data, in_a) {
+  function(trial, data, in_a, number) {
     x <- learner_columns(data, columns, trial$treated)
     from_a <- train_learner(learner, trial, x, which(in_a))
     from_b <- train_learner(learner, trial, x, which(!in_a))
@@ -45,7 +48,7 @@ run_split <- function(number, trial, sets, splits, predictors, tests) {
   needed <- unique(unlist(lapply(tests, `[[`, "needs")))
   held_out <- lapply(predictors[needed], function(predictor) {
     restore_stream(state) # so that no learner can move another's result
-    unless_impossible(predictor(trial, data, in_a), NULL)
+    unless_impossible(predictor(trial, data, in_a, splits$earlier + number), NULL)
   })
   lapply(tests, function(test) {
     own <- held_out[test$needs]
@@ -55,7 +58,7 @@ run_split <- function(number, trial, sets, splits, predictors, tests) {
 
 # For each test, a list of its results in all the splits.
 run_splits <- function(trial, sets, splits, predictors, tests) {
-  by_split <- lapply(seq_along(splits$seeds), run_split, trial, sets, splits, predictors, tests)
+  by_split <- map_cores(seq_along(splits$seeds), run_split, trial, sets, splits, predictors, tests)
   lapply(setNames(nm = names(tests)), function(name) lapply(by_split, `[[`, name))
 }
 

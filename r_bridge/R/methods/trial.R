@@ -2,7 +2,7 @@
 
 # A factor. Unless they are given, levels are in numeric or code-point order, whatever the locale.
 as_categories <- function(values, levels = sort(unique(values), method = "radix"), ordered = FALSE) {
-  if (!all(values %in% c(levels, NA))) stop("A column holds a level that this script does not list.")
+  if (!all(is.na(values) | values %in% levels)) stop("A column holds a level that is not listed here.")
   labels <- if (is.numeric(levels)) sprintf("%.15g", levels) else levels
   factor(values, levels, labels, ordered = ordered)
 }

@@ -1,0 +1,182 @@
+"""Put a plan's R code together with the functions that it calls, as a script or R Markdown."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import pyteh
+from pyteh.crosscheck.data_code import population_code, trial_code
+from pyteh.crosscheck.fitters import Agreement
+from pyteh.crosscheck.method_code import MethodCode
+from pyteh.crosscheck.r_text import call, literal
+from pyteh.crosscheck.sources import Sources
+from pyteh.errors import InputError
+from pyteh.files import check_free, write_files
+from pyteh.plan.loading import PlanSource
+from pyteh.plan.preparation import DataSource, Methods
+from pyteh.plan.runner import prepare
+from r_bridge.scripts import source
+
+# In the order in which a reader meets them.
+_FILES = (
+    *(
+        f"methods/{name}"
+        for name in ("files", "seeds", "trial", "outcomes", "regression", "survival")
+    ),
+    *("methods/imputation", "engine/mice", "methods/learners", "methods/forests", "engine/forest"),
+    *(
+        "methods/boosting",
+        "engine/boosting",
+        "methods/lasso",
+        "engine/lasso",
+        "methods/interactions",
+    ),
+    *(f"methods/{name}" for name in ("splitting", "two_sample", "split_tests", "heterogeneity")),
+    *(
+        f"methods/{name}"
+        for name in ("aggregation", "screening", "screening_ranking", "screening_terms")
+    ),
+    *(f"methods/{name}" for name in ("screening_null", "risk_score", "weighted_effects")),
+    *(f"methods/{name}" for name in ("reference_classes", "exploration", "handover")),
+)
+_PACKAGES = ("randomForest", "gbm", "glmnet", "mice", "survival", "lme4")
+_STRING_OR_COMMENT = re.compile(r'"(?:\\.|[^"\\])*"|\'(?:\\.|[^\'\\])*\'|#.*')
+_DEFINITION = re.compile(r"^(\w+) <- ", re.MULTILINE)
+_PREFACE = (
+    "The analysis of a pyteh plan in plain R, as written by pyteh {version}. It calls no Python.\n"
+    'The functions come first, and the analysis starts at "Settings".'
+)
+
+
+class Section(NamedTuple):
+    heading: str
+    code: str
+
+
+def _section(heading: str, lines: Iterable[str]) -> Section:
+    return Section(heading, "\n".join(lines))
+
+
+def _words(code: str) -> set[str]:
+    return set(re.findall(r"\w+", _STRING_OR_COMMENT.sub("", code)))
+
+
+def _functions(analysis: str) -> list[Section]:
+    """The definitions that this code needs, directly or not. Blank lines separate them."""
+    files = {name: re.split(r"\n\n(?=\S)", source(name).strip()) for name in _FILES}
+    defined = {
+        match[1]: part
+        for parts in files.values()
+        for part in parts
+        if (match := _DEFINITION.search(part))
+    }
+    needed, waiting = set[str](), [analysis]
+    while waiting:
+        found = {defined[word] for word in _words(waiting.pop()) & defined.keys()} - needed
+        needed |= found
+        waiting += found
+    return [
+        Section(
+            f"Functions: {name.split('/')[1].replace('_', ' ')}{' package' * name.startswith('engine')}",
+            "\n\n".join(part for part in parts if part in needed or not _DEFINITION.search(part)),
+        )
+        for name, parts in files.items()
+        if needed.intersection(parts)
+    ]
+
+
+class Script:
+    """The R side of a plan, to be saved at `path`. See `MethodCode` for `handed`."""
+
+    def __init__(self, methods: Methods, path: Path, handed: Mapping[str, Path]) -> None:
+        self.methods, self.path, self.code = methods, path, MethodCode(methods, handed)
+        self._markdown, self._sources = path.suffix.lower() == ".rmd", Sources(path)
+        self._data = [_section("The trial", trial_code(methods, self._sources))]
+        self._data += [
+            _section(f"The {role} data", population_code(role, methods, self._sources))
+            for role in methods.inputs.populations
+        ]
+        self._data.append(_section("Complete data sets", self.code.imputation()))
+
+    def _analyses(self) -> Iterator[Section]:
+        plan, code = self.methods.plan, self.code
+        yield _section("Split tests", code.split_tests())
+        if plan.screening:
+            yield _section("Screening", code.screening(plan.screening))
+        if plan.reference_classes:
+            yield _section("Reference classes", code.reference_classes(plan.reference_classes))
+        if plan.explore:
+            yield _section("Exploration", code.exploration(plan.explore.patient_table))
+        yield _section(
+            "Results",
+            [
+                "tables$overall_effect <- overall_effect(trial, alpha)",
+                "tables$p_values <- stack_rows(p_values, identity)",
+                "write_tables(tables, folders$tables)",
+                f"writeLines({literal(plan.title)})",
+                "print(tables$overall_effect, row.names = FALSE)",
+                *["print(tables$p_values, row.names = FALSE)"] * plan.tests_something,
+            ],
+        )
+
+    def _sections(self, work: Iterable[Section]) -> list[Section]:
+        plan, steps = self.methods.plan, [*self._data, *(step for step in work if step.code)]
+        checks = "find_folders(); package_versions()"
+        functions = _functions("\n".join([checks, *(step.code for step in steps)]))
+        used = "\n".join(part.code for part in functions)
+        packages = [name for name in _PACKAGES if f"{name}::" in used]
+        if self.methods.trial.time is None and "survival" in packages:
+            packages.remove("survival")  # Only the branch for a Cox model names it.
+        settings = [
+            f"folders <- {call('find_folders', not self._markdown, f'{self.path.stem}-tables')}",
+            f"tables <- list(versions = {call('package_versions', packages)})",
+            "p_values <- list()",
+            f"seed <- {literal(plan.seed)}",
+            f"alpha <- {literal(plan.alpha)}",
+        ]
+        return [*functions, _section("Settings", settings), *steps]
+
+    def files(self, instead: str | None = None) -> dict[str, bytes]:
+        """The script, and any copies of data that it reads. `instead` replaces the analyses."""
+        work = self._analyses() if instead is None else [Section("Check", instead)]
+        sections, preface = self._sections(work), _PREFACE.format(version=pyteh.__version__)
+        if self._markdown:
+            head = f'---\ntitle: "A pyteh plan in plain R"\noutput: html_document\n---\n\n{preface}'
+            parts = [f"## {heading}\n\n```{{r}}\n{code}\n```" for heading, code in sections]
+        else:
+            usage = "To write its tables into DIR, on two cores:  MC_CORES=2 Rscript FILE.R DIR"
+            head = "\n".join(f"# {line}" for line in (*preface.splitlines(), usage))
+            parts = [
+                f"# {heading} {'-' * (90 - len(heading))}\n\n{code}" for heading, code in sections
+            ]
+        return self._sources.copies | {self.path.name: "\n\n".join([head, *parts]).encode() + b"\n"}
+
+
+def export_r(
+    plan: PlanSource,
+    out: str | os.PathLike[str],
+    *,
+    data: DataSource | None = None,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write the plan as a standalone .R or .Rmd file. Returns the files written, the script last.
+
+    The script reads the plan's data file if that is plain CSV. Otherwise the columns in use are
+    written beside it.
+    """
+    out = Path(out)
+    if out.suffix.lower() not in (".r", ".rmd"):
+        raise InputError(f"The file to write is {out.name!r}. Give a name that ends in .R or .Rmd.")
+    script = Script(prepare(plan, data), out, {})
+    for use, fitter in script.code.fitters.items():
+        if fitter.agreement is Agreement.NONE:
+            raise InputError(
+                f"The learner for {use} is scikit-learn's, and R has no counterpart. Name another, or "
+                "run `pyteh crosscheck`, which checks every step after the learner."
+            )
+    files = script.files()
+    check_free(out.parent, files, overwrite=overwrite)
+    write_files(out.parent, files)
+    return [out.with_name(name) for name in files]
