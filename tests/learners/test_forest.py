@@ -64,8 +64,7 @@ def test_the_regression_forest_is_as_close_to_rs_as_rs_is_to_itself():
         kind(1000, random_state=seed).fit(x[:150], y).predict(x)
         for seed, kind in enumerate([RandomForestRegressor, *[r_bridge.RandomForestRegressor] * 2])
     )
-    # Levels that a node lacks go different ways, which adds a little to the Monte Carlo error.
-    assert np.std(own - rs) < 1.5 * np.std(again - rs)
+    assert np.std(own - rs) < 1.25 * np.std(again - rs)
 
 
 def test_a_regression_forest_finds_steps_in_numbers_and_factors():

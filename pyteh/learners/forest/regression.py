@@ -27,6 +27,7 @@ class Training(NamedTuple):
     x: np.ndarray  # float64[columns, rows]; a factor holds its codes
     levels: np.ndarray  # int64 a column; 0 for a number
     y: np.ndarray  # float64 a row
+    mean: float  # of y
     rank: np.ndarray  # uint32[columns, rows]
     row_at: np.ndarray  # uint32[columns, rows], the inverse of `rank`
     columns_tried: int
@@ -93,9 +94,18 @@ def _search_numeric(
 
 @helper
 def _search_factor(
-    rows: np.ndarray, codes: np.ndarray, tree: Growth, size: float, best: float, left: np.ndarray
+    rows: np.ndarray,
+    codes: np.ndarray,
+    tree: Growth,
+    size: float,
+    overall: float,
+    best: float,
+    left: np.ndarray,
 ) -> float:
-    """Cut the levels in the order of their means. If that beats `best`, mark the `left` ones."""
+    """Cut the levels in the order of their means. If that beats `best`, mark the `left` ones.
+
+    As in randomForest, a level that the node lacks goes where the `overall` mean would.
+    """
     levels = len(left)
     draws, deviations, means = tree.by_level[0], tree.by_level[1], tree.by_level[2][:levels]
     order = tree.level_order[:levels]
@@ -105,8 +115,9 @@ def _search_factor(
         code = np.uint32(codes[rows[i]])
         draws[code] += tree.draws[rows[i]]
         deviations[code] += tree.deviations[rows[i]]
-    for level in range(levels):  # An absent level counts as average.
-        means[level], order[level] = deviations[level] / max(draws[level], 1.0), level
+    for level in range(levels):  # Absent levels sort last.
+        means[level] = deviations[level] / draws[level] if draws[level] else np.inf
+        order[level] = level
     quicksort(means, order, tree.stack)
     so_far, deviation, cut = 0.0, 0.0, _NO_CUT
     for i in range(levels - 1):
@@ -117,8 +128,9 @@ def _search_factor(
         if 0 < so_far < size and gain > best:
             best, cut = gain, i
     if cut != _NO_CUT:
+        absent_go_left = overall < (means[cut] + means[cut + 1]) / 2
         for i in range(levels):
-            left[order[i]] = i <= cut
+            left[order[i]] = i <= cut if draws[order[i]] else absent_go_left
     return best
 
 
@@ -137,6 +149,7 @@ def _choose_split(
     for column in range(len(tree.pool)):
         tree.pool[column] = column
     best, ordered = 0.0, tree.ordered[: len(rows)]
+    overall = data.mean - trees.value[at]  # Like all means here, it is measured from the node's.
     for tried in range(data.columns_tried):
         remaining = len(tree.pool) - tried
         place = rounded_index(twister, remaining)
@@ -144,7 +157,7 @@ def _choose_split(
         values = data.x[column]
         if data.levels[column]:
             goes_left = trees.goes_left[subset : subset + data.levels[column]]
-            gain = _search_factor(rows, values, tree, size, best, goes_left)
+            gain = _search_factor(rows, values, tree, size, overall, best, goes_left)
             if gain > best:
                 best, trees.column[at], trees.subset[at] = gain, column, subset
         else:
@@ -214,7 +227,9 @@ def grow_regression_forest(
 ) -> tuple[list[Trees], np.ndarray]:
     """The trees, and each row's mean prediction by those that left it out (NaN if none did)."""
     n, most_levels = len(y), int(levels.max())
-    data = Training(x, levels, np.array(y), *ranks(x), int(columns_tried), int(node_size))
+    data = Training(
+        x, levels, np.array(y), float(y.mean()), *ranks(x), int(columns_tried), int(node_size)
+    )
     tree = Growth(
         draws=np.empty(n),
         deviations=np.empty(n),
