@@ -35,6 +35,12 @@ def ratio(work: str, own: float, rival: float, target: float) -> Measurement:
     return Measurement(work, measured, f"{target:g}×", rival / own >= target)
 
 
+def memory(work: str, megabytes: float, most: float) -> Measurement:
+    return Measurement(
+        f"{work}: peak memory", f"{megabytes:,.0f} MB", f"{most:,.0f} MB", megabytes < most
+    )
+
+
 class Usage(NamedTuple):
     seconds: float
     megabytes: float

@@ -41,7 +41,7 @@ def check_folder(folder: Path, *, overwrite: bool) -> None:
 
 def save_record(title: str, checks: Sequence[CrossCheck], folder: Path, *, overwrite: bool) -> Path:
     """Several checks each get a numbered folder. Returns the page."""
-    files = {}
+    files: dict[str, bytes] = {}
     for number, check in enumerate(checks, 1):
         own = check.files | {"crosscheck.csv": to_csv(check.quantities)}
         prefix = f"{number:02}/" if len(checks) > 1 else ""

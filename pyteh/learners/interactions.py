@@ -64,6 +64,8 @@ class ShrunkenInteractions(TabularEstimator):
     """Main effects for every column, and shrunken interactions with the last. It has no options."""
 
     _family: ClassVar[Family]
+    main_: np.ndarray
+    effect_: float
 
     def _columns(self, x: np.ndarray) -> np.ndarray:
         """Each number, a two-level factor's code, and an indicator for every level of the rest."""

@@ -12,7 +12,7 @@ from pyteh.columns import design
 from pyteh.errors import ImpossibleFitError, InputError, check_choice, listing
 from pyteh.methods.learner import Learner, Prediction
 from pyteh.methods.result import Reading, format_p
-from pyteh.methods.split_results import SplitOutcome, SplitRecord, SplitTestResult
+from pyteh.methods.split_results import SplitOutcome, SplitRecord, SplitTestResult, seed_caution
 from pyteh.methods.splitting import Request, Split, Splitting
 from pyteh.stats.aggregation import Rule
 from pyteh.stats.glm import GAUSSIAN, with_intercept
@@ -173,7 +173,8 @@ class Crossover:
         return None if z is None else float(ndtr(-z))
 
     def conclude(self, record: SplitRecord, splitting: Splitting) -> CrossoverResult:
-        p_value = max(self.rule(record.column(f"{prefix}crossover_p")) for prefix in self._ways)
+        weaker = max((record.column(f"{way}crossover_p") for way in self._ways), key=self.rule)
+        p_value = self.rule(weaker)
         return CrossoverResult(
             p_value=p_value,
             alpha=self.rule.alpha,
@@ -185,7 +186,7 @@ class Crossover:
             standard=self.trial.standard,
             experimental=self.trial.experimental,
             reading=self._reading(p_value),
-            warnings=record.warnings,
+            warnings=record.warnings + seed_caution(self.rule, weaker),
             _record=record,
         )
 

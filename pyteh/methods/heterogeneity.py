@@ -13,7 +13,7 @@ from pyteh import learners
 from pyteh.errors import InputError, check_choice, check_count, check_fraction
 from pyteh.methods.learner import Learner, Prediction
 from pyteh.methods.result import Reading, format_p, frozen
-from pyteh.methods.split_results import SplitOutcome, SplitRecord, SplitTestResult
+from pyteh.methods.split_results import SplitOutcome, SplitRecord, SplitTestResult, seed_caution
 from pyteh.methods.splitting import Draw, Request, Split, Splitting, run_split, runs_in_threads
 from pyteh.parallel import parallel_map
 from pyteh.rng import RandomStream, derive_seed, draw_seeds
@@ -238,7 +238,7 @@ class Heterogeneity:
             mean_z=mean_z,
             null_z=null_z,
             reading=self._reading(p_value),
-            warnings=record.warnings,
+            warnings=record.warnings + seed_caution(self.rule, record.column("heterogeneity_p")),
             _record=record,
             _groups=frozen(np.clip(over_splits(halves, self.rule.alpha), -limit, limit)),
         )

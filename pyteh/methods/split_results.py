@@ -45,6 +45,18 @@ class SplitRecord:
         )
 
 
+def seed_caution(rule: Rule, p_values: np.ndarray) -> tuple[str, ...]:
+    """The exchangeable rule can reject on its first few splits alone. Say so when it has."""
+    share = np.mean(p_values <= rule.alpha / 2)
+    if rule.name != "exchangeable" or rule(p_values) > rule.alpha or share >= 0.5:
+        return ()
+    return (
+        f"The rejection rests on the first splits: only {share:.0%} of all {len(p_values)} had a "
+        f"p-value of {rule.alpha / 2:g} or less. It is valid if the seed was fixed in advance, but "
+        "another seed might well not reject.",
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SplitTestResult(TestResult):
     rule: Rule

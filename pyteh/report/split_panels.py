@@ -39,6 +39,6 @@ def draw_trace(axes: Axes, result: SplitTestResult) -> None:
         )
     axes.axhline(result.alpha, color=RED, linestyle="--", label=f"α = {result.alpha:g}")
     axes.set(yscale="log", ylim=(least / 10, 2), xlabel="Splits so far", ylabel="Aggregate p-value")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     label_log_axis(axes.yaxis)
     legend(axes, loc="best")

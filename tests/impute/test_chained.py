@@ -26,7 +26,7 @@ def summarise(data, completed):
 
 
 def test_imputed_values_are_distributed_as_mices():
-    data, mice, runs = mixed(), r_answers("imputation"), 200
+    data, mice, runs = mixed(), r_answers("imputation"), 600
     own = np.array([summarise(data, IMPUTER.impute(data, seed).frame) for seed in range(runs)])
     means, sds = np.array(mice["means"]), np.array(mice["sds"])
     error = np.sqrt(1 / runs + 1 / mice["runs"])

@@ -59,7 +59,7 @@ def _effects(model, x):
     ("model", "shape"),
     [
         *((learners.InteractionRegressor(), shape) for shape in SHAPES),
-        (learners.ForestByArm(50, random_state=1), "step"),
+        (learners.ForestByArm(random_state=1), "step"),
         (learners.ResidualForest(50, random_state=1), "step"),
     ],
 )

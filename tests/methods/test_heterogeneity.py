@@ -7,6 +7,7 @@ from scipy.special import ndtr
 from pyteh import InputError, heterogeneity_test, learners
 from pyteh.methods.heterogeneity import Heterogeneity
 from pyteh.methods.learner import Learner, Prediction
+from pyteh.methods.split_results import seed_caution
 from pyteh.methods.splitting import Split
 from pyteh.stats.aggregation import Rule
 from tests.support import small_data, small_trial
@@ -109,3 +110,16 @@ def test_the_rerandomised_rule_counts_reruns_on_any_number_of_workers():
 def test_bad_options_are_named(kind, options, message):
     with pytest.raises(InputError, match=message):
         heterogeneity_test(small_trial(kind=kind), **options)
+
+
+@pytest.mark.parametrize(
+    ("rule", "p_values", "cautions"),
+    [
+        ("exchangeable", [0.01, 0.5, 0.5, 0.5], 1),
+        ("exchangeable", [0.01, 0.02, 0.02, 0.5], 0),
+        ("exchangeable", [0.5, 0.5, 0.5, 0.01], 0),
+        ("adaptive", [1e-9, 0.5, 0.5, 0.5], 0),
+    ],
+)
+def test_a_rejection_on_the_first_splits_alone_is_pointed_out(rule, p_values, cautions):
+    assert len(seed_caution(Rule(rule), np.array(p_values))) == cautions

@@ -138,11 +138,8 @@ def test_the_resolved_plan_spells_out_defaults_and_resolves_to_itself():
 
 
 def test_the_manual_names_every_key():
-    words = set(
-        re.findall(
-            r"\w+", " ".join(re.findall("`[^`]+`", (ROOT / "docs/plan.md").read_text("utf-8")))
-        )
-    )
+    text = (ROOT / "docs/plan.md").read_text("utf-8").replace("```", "`")
+    words = set(re.findall(r"\w+", " ".join(re.findall("`[^`]+`", text))))
     tables = [
         t
         for module in (schema, learner_tables)

@@ -4,13 +4,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import r_bridge
-from pyteh.impute import impute_median
 from pyteh.learners.lasso import cross_validate, lasso_path
-from validation.benchmarks.boosting import CANDIDATES
+from validation.benchmarks.trials import seaquamat
 from validation.timing import Measurement, ratio, seconds
 
 # Timed inside R, so that the bridge costs glmnet nothing. R's clock ticks in milliseconds.
@@ -48,11 +46,8 @@ def _simulated(rows: int, columns: int) -> tuple[np.ndarray, dict[str, np.ndarra
 
 
 def measure(data: Path) -> list[Measurement]:
-    trial = pd.read_csv(data / "seaquamat.csv")
-    x, died = (
-        impute_median(trial[CANDIDATES].astype(float)).to_numpy(),
-        trial["died"].to_numpy(float),
-    )
+    trial = seaquamat(data)
+    x, died = trial.covariates(trial.candidates).to_numpy(), np.array(trial.y)
     rows = [
         _against_glmnet("path on SEAQUAMAT", x, died, "binomial"),
         _against_glmnet("10 folds on SEAQUAMAT", x, died, "binomial", np.arange(len(x)) % 10),

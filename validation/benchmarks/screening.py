@@ -7,12 +7,9 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-import pandas as pd
-
 from pyteh.methods.screening import BOOSTER_OPTIONS, screening_test
-from pyteh.trial import Trial
-from validation.benchmarks.boosting import CANDIDATES
-from validation.timing import Measurement, ratio, watch
+from validation.benchmarks.trials import seaquamat
+from validation.timing import Measurement, memory, ratio, watch
 
 _IMPUTATIONS = 50
 
@@ -23,18 +20,8 @@ def workflow(data: Path, engine: str, imputations: int) -> float:
         if engine == "r"
         else ("pyteh.impute", "pyteh.learners.boosting")
     )
-    trial = Trial(
-        pd.read_csv(data / "seaquamat.csv"),
-        outcome="died",
-        treatment="arm",
-        standard="artesunate",
-        candidates=CANDIDATES,
-        adjust=["country"],
-        better="lower",
-        missing="mice",
-        imputations=imputations,
-        imputer=import_module(imputer).ChainedImputer(),
-    )
+    chained = import_module(imputer).ChainedImputer()
+    trial = seaquamat(data, missing="mice", imputations=imputations, imputer=chained)
     booster = import_module(learners).GradientBoostingClassifier(**BOOSTER_OPTIONS)
     return screening_test(trial, components="variance", k=7, sweep=10, booster=booster).p_value
 
@@ -46,12 +33,7 @@ def measure(data: Path) -> list[Measurement]:
     work = f"Screening SEAQUAMAT ({_IMPUTATIONS} imputations, boosting, components, k = 1 to 10)"
     return [
         ratio(f"{work}, against the R engine", native.seconds, in_r.seconds, 5),
-        Measurement(
-            f"{work}, peak memory",
-            f"{native.megabytes:.0f} MB",
-            "1,000 MB",
-            native.megabytes < 1000,
-        ),
+        memory(work, native.megabytes, 1000),
     ]
 
 

@@ -58,7 +58,7 @@ def _by_learner(scenario: Scenario, rng: np.random.Generator) -> dict[str, float
 
 
 def _two_seeds(rng: np.random.Generator) -> dict[str, float]:
-    trial, found = ALTERNATIVES[0].trial(rng), {}
+    trial, found = ALTERNATIVES[0].trial(rng), dict[str, float]()
     for label in ("first", "second"):
         result = pyteh.heterogeneity_test(trial, splits=_SPLITS, seed=seed_from(rng), jobs=1)
         found |= by_rule(label, result)

@@ -23,7 +23,7 @@ _MARGIN = 1 - 1e-12
 class Bins(NamedTuple):
     of_row: np.ndarray  # uint32[columns, rows]
     value: np.ndarray  # float64[columns, rows]: each bin's, and then unused room
-    count: np.ndarray  # int64 a column
+    used: np.ndarray  # int64 a column: how many bins it has
     numbers: np.ndarray  # uint32: 0, 1, 2, …
     draws: np.ndarray  # int64 a bin; scratch space that is all zero between calls
 
@@ -35,7 +35,7 @@ def bins(x: np.ndarray, rank: np.ndarray, row_at: np.ndarray) -> Bins:
     return Bins(
         of_row=np.take_along_axis(number, rank, axis=1),
         value=value,
-        count=number[:, -1].astype(np.int64) + 1,
+        used=number[:, -1].astype(np.int64) + 1,
         numbers=np.arange(x.shape[1], dtype=np.uint32),
         draws=np.zeros(x.shape[1], dtype=np.int64),
     )
@@ -47,7 +47,7 @@ def fill_bins(
 ) -> int:
     """Count the rows' draws into their bins. Writes those bins to `out`, and returns how many."""
     of_row = bins.of_row[column]
-    if 2 * len(rows) < bins.count[column]:
+    if 2 * len(rows) < bins.used[column]:
         for i in range(len(rows)):
             bins.draws[of_row[rows[i]]] += draws[rows[i]]
             set_rank(ranks, of_row[rows[i]])
@@ -55,7 +55,7 @@ def fill_bins(
     for i in range(len(rows)):
         bins.draws[of_row[rows[i]]] += draws[rows[i]]
     filled = 0
-    for number in range(bins.count[column]):
+    for number in range(bins.used[column]):
         out[np.uint32(filled)] = number
         filled += bins.draws[number] != 0
     return filled

@@ -24,7 +24,7 @@ summarise <- function(completed) {
     unname(c(colMeans(values), colMeans(values * x[gaps])))
   }))
 }
-runs <- 1000
+runs <- 300
 imputed <- mice::mice(data, m = runs, printFlag = FALSE)
 summaries <- sapply(seq_len(runs), function(i) summarise(mice::complete(imputed, i)))
 

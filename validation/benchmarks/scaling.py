@@ -1,0 +1,75 @@
+"""The forest on large trials: against ranger, the growth of its time, and its memory."""
+
+import math
+import sys
+from pathlib import Path
+
+from pyteh.learners import RandomForestClassifier
+from pyteh.methods.crossover import crossover_test
+from pyteh.simulate import seaquamat_like
+from pyteh.trial import Trial
+from validation.benchmarks.forest import Half
+from validation.benchmarks.trials import stroke_trial
+from validation.timing import Measurement, memory, ratio, watch
+
+_SMALL, _LARGE, _TREES = 20_000, 200_000, 50
+
+
+def _simulated(n: int) -> Trial:
+    data = seaquamat_like(n)
+    roles = {"outcome": "died", "treatment": "arm"}
+    candidates = [name for name in data if name not in roles.values()]
+    return Trial(
+        data,
+        **roles,
+        standard="artesunate",
+        candidates=candidates,
+        better="lower",
+        missing="median",
+    )
+
+
+def _megabytes(data: Path, patients: object, splits: int) -> float:
+    return watch([sys.executable, "-m", __name__, data, patients, splits]).megabytes
+
+
+def measure(data: Path) -> list[Measurement]:
+    large_name = f"{_LARGE:,} simulated patients"
+    halves = {"IST": Half.of(stroke_trial(data), 1), large_name: Half.of(_simulated(_LARGE), 1)}
+    own = {name: half.in_python(RandomForestClassifier, _TREES, 2) for name, half in halves.items()}
+    rows = [
+        ratio(
+            f"{_TREES} trees on half of {name}, against ranger",
+            own[name],
+            half.in_r("ranger", _TREES, 1),
+            1,
+        )
+        for name, half in halves.items()
+    ]
+    growth = own[large_name] / Half.of(_simulated(_SMALL), 1).in_python(
+        RandomForestClassifier, _TREES, 2
+    )
+    allowed = _LARGE / _SMALL * (math.log(_LARGE / 2) / math.log(_SMALL / 2)) ** 2
+    few, many = _megabytes(data, "IST", 4), _megabytes(data, "IST", 40)
+    return [
+        *rows,
+        Measurement(
+            f"Time for {_LARGE:,} patients over that for {_SMALL:,}",
+            f"{growth:.1f}×",
+            f"n log² n: {allowed:.1f}×",
+            growth <= allowed,
+        ),
+        memory("Crossover test on IST, 500 trees, 4 splits", few, 2000),
+        memory("The same with 40 splits", many, 1.1 * few),
+        memory(
+            f"Crossover test on {large_name}, 500 trees, 2 splits",
+            _megabytes(data, _LARGE, 2),
+            2000,
+        ),
+    ]
+
+
+if __name__ == "__main__":
+    folder, patients, splits = sys.argv[1:]
+    trial = stroke_trial(Path(folder)) if patients == "IST" else _simulated(int(patients))
+    crossover_test(trial, splits=int(splits), jobs=2)
