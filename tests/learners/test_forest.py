@@ -94,3 +94,17 @@ def test_factors_that_tie_never_leave_a_regression_leaf_empty():
     x = pd.DataFrame({name: pd.Categorical(rng.integers(4, size=100)) for name in "abc"})
     forest = RandomForestRegressor(300, max_features=3, node_size=1, random_state=1)
     assert np.isfinite(forest.fit(x[:50], rng.normal(size=50)).predict(x)).all()
+
+
+@pytest.mark.parametrize("kind", [RandomForestClassifier, RandomForestRegressor])
+@pytest.mark.parametrize("last", ["a", "b", "f"])
+def test_patients_under_two_values_of_the_last_column_get_what_each_would_alone(kind, last):
+    rng = np.random.default_rng(0)
+    x = _mixed(rng, 150)
+    x = x[[*x.columns.drop(last), last]]
+    forest = kind(20, random_state=1).fit(x, rng.integers(2, size=150))
+    predict = getattr(forest, "predict_proba", forest.predict)
+    twins = x.assign(**{last: x[last].array[::-1]})
+    assert np.array_equal(
+        predict(pd.concat([x, twins])), np.concatenate([predict(x), predict(twins)])
+    )

@@ -47,7 +47,7 @@ def fill_bins(
 ) -> int:
     """Count the rows' draws into their bins. Writes those bins to `out`, and returns how many."""
     of_row = bins.of_row[column]
-    if 2 * len(rows) < bins.used[column]:
+    if 4 * len(rows) < bins.used[column]:
         for i in range(len(rows)):
             bins.draws[of_row[rows[i]]] += draws[rows[i]]
             set_rank(ranks, of_row[rows[i]])

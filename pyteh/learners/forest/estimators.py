@@ -9,7 +9,7 @@ from pyteh.errors import ImpossibleFitError, InputError, check_count
 from pyteh.learners.base import BinaryClassifier, Regressor, TabularEstimator
 from pyteh.learners.forest.growing import grow_forest
 from pyteh.learners.forest.regression import grow_regression_forest
-from pyteh.learners.forest.trees import add_trees, descent
+from pyteh.learners.forest.trees import mean_prediction
 from pyteh.rng import RandomStream, as_stream
 
 
@@ -60,10 +60,7 @@ class Forest(TabularEstimator):
         raise NotImplementedError
 
     def _mean(self, x: np.ndarray) -> np.ndarray:
-        totals, work = np.zeros(x.shape[1]), descent(x.shape[1])
-        for trees in self.forest_:
-            add_trees(trees, x, work, totals)
-        return totals / sum(len(trees.roots) - 1 for trees in self.forest_)
+        return mean_prediction(self.forest_, x)
 
 
 class RandomForestClassifier(Forest, BinaryClassifier):

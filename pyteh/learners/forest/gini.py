@@ -14,6 +14,8 @@ from pyteh.learners.forest.quicksort import STACK_SHAPE, quicksort
 from pyteh.rng.twister import Twister, uniform
 
 NO_CUT = -1
+# Far more than the rounding of the tests that spare most cuts their divisions.
+MARGIN = 1 - 1e-12
 MOST_LEVELS_FOR_ALL_SUBSETS = 10
 # A row weighs about 1 or more, so a side that weighs less than this holds rounding error alone.
 _EMPTY = 0.5
@@ -60,9 +62,16 @@ def search_numeric(
         right_weight -= weight0 + weight1
         left0, left1 = left0 + weight0, left1 + weight1
         right0, right1 = right0 - weight0, right1 - weight1
+        # Most cuts fail this test, which needs no division. Its left side is positive, so the last
+        # factor rules out a cut between equal values without a branch.
+        scaled = left_squares * right_weight + right_squares * left_weight
+        if (
+            scaled * (values[row] < values[ordered[i + 1]])
+            < best * MARGIN * left_weight * right_weight
+        ):
+            continue
         score = left_squares / left_weight + right_squares / right_weight
-        # Scores are positive, so the product rules out a cut between equal values without a branch.
-        if score * (values[row] < values[ordered[i + 1]]) >= best:
+        if score >= best:
             if score > best:
                 best, cut, ties = score, i, 1
             ties += 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyteh.jit import helper, kernel
 from pyteh.learners.forest import counting, gini
-from pyteh.learners.forest.ordering import FEW_ROWS, RankSet, order_rows, rank_set, ranks
+from pyteh.learners.forest.ordering import RankSet, order_rows, rank_set, ranks
 from pyteh.learners.forest.trees import (
     LEAF,
     NUMERIC,
@@ -29,6 +29,7 @@ class Training(NamedTuple):
     levels: np.ndarray  # int64 a column; 0 for a number
     label: np.ndarray  # uint8 a row
     class_weight: np.ndarray  # float64[2]
+    counted: bool  # whether both are exactly 1, so that the order of sums does not matter
     rank: np.ndarray  # uint32[columns, rows]
     row_at: np.ndarray  # uint32[columns, rows], the inverse of `rank`
     bins: counting.Bins
@@ -91,7 +92,7 @@ def _split_node(
     for column in range(len(tree.pool)):
         tree.pool[column] = column
     best, best_column, best_cut, current = _NO_SCORE, LEAF, gini.NO_CUT, 0
-    counted = data.class_weight[0] == 1 and data.class_weight[1] == 1 and len(rows) > FEW_ROWS
+    counted = data.counted
     for tried in range(data.columns_tried):
         remaining = len(tree.pool) - tried
         at = rounded_index(twister, remaining)
@@ -138,14 +139,28 @@ def _split_node(
 
 
 @helper
-def _add_child(tree: Growth, node: int, start: int, end: int) -> None:
+def _sum_weights(tree: Growth, node: int) -> None:
     total0, total1 = 0.0, 0.0
-    rows = tree.rows[start:end]
+    rows = tree.rows[tree.ranges[node, 0] : tree.ranges[node, 1]]
     for i in range(len(rows)):
         total0 += tree.weights[rows[i], 0]
         total1 += tree.weights[rows[i], 1]
-    tree.ranges[node, 0], tree.ranges[node, 1] = start, end
     tree.totals[node, 0], tree.totals[node, 1] = total0, total1
+
+
+@helper
+def _add_children(data: Training, tree: Growth, node: int, left: int, middle: int) -> None:
+    start, end = tree.ranges[node, 0], tree.ranges[node, 1]
+    tree.ranges[left, 0], tree.ranges[left, 1] = start, middle
+    tree.ranges[left + 1, 0], tree.ranges[left + 1, 1] = middle, end
+    left_is_larger = middle - start > end - middle
+    smaller, larger = left + left_is_larger, left + 1 - left_is_larger
+    _sum_weights(tree, smaller)
+    if data.counted:
+        for label in range(2):
+            tree.totals[larger, label] = tree.totals[node, label] - tree.totals[smaller, label]
+    else:
+        _sum_weights(tree, larger)
 
 
 @helper
@@ -165,8 +180,7 @@ def _grow_tree(
             if trees.column[at] != LEAF:
                 trees.left[at] = root + nodes
                 subset += data.levels[trees.column[at]]
-                _add_child(tree, nodes, start, middle)
-                _add_child(tree, nodes + 1, middle, end)
+                _add_children(data, tree, node, nodes, middle)
                 nodes += 2
         node += 1
     return nodes, subset
@@ -199,7 +213,7 @@ def _vote_out_of_bag(
         bag.descent.rows[count] = row
         bag.times[row] += left_out
         count += left_out
-    add_tree(trees, root, data.x, bag.descent, count, bag.totals)
+    add_tree(trees, root, data.x, bag.descent, count, 0, bag.totals)
     draws = 0
     for row in range(len(data.label)):
         draws += (bag.times[row] > 0) * (1 + (2 * bag.totals[row] >= bag.times[row]))
@@ -229,11 +243,13 @@ def _training(
     n = len(label)
     rank, row_at = ranks(x)
     class_rows = np.bincount(label, minlength=2).astype(float)
+    class_weight = class_rows / n * n / class_rows  # Not always 1: randomForest's rounding.
     return Training(
         x=x,
         levels=levels,
         label=label.astype(np.uint8),
-        class_weight=class_rows / n * n / class_rows,  # Not always 1: randomForest's rounding.
+        class_weight=class_weight,
+        counted=bool((class_weight == 1).all()),
         rank=rank,
         row_at=row_at,
         bins=counting.bins(x, rank, row_at),

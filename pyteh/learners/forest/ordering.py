@@ -9,7 +9,7 @@ from pyteh.jit import helper
 from pyteh.learners.forest.quicksort import quick_order
 
 # Up to this many rows, comparing every pair is quicker than the bit set: it never branches.
-FEW_ROWS = 16
+_FEW_ROWS = 16
 _ONE = np.uint64(1)
 
 
@@ -18,7 +18,7 @@ class RankSet(NamedTuple):
 
     bits: np.ndarray  # uint64, a bit a rank
     occupied: np.ndarray  # uint64, a bit a word of `bits`, so that empty stretches cost nothing
-    few: np.ndarray  # uint32[FEW_ROWS]
+    few: np.ndarray  # uint32[_FEW_ROWS]
 
 
 def ranks(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -33,19 +33,19 @@ def rank_set(rows: int) -> RankSet:
     return RankSet(
         bits=np.zeros(rows // 64 + 1, dtype=np.uint64),
         occupied=np.zeros(rows // 4096 + 1, dtype=np.uint64),
-        few=np.zeros(FEW_ROWS, dtype=np.uint32),
+        few=np.zeros(_FEW_ROWS, dtype=np.uint32),
     )
 
 
 @helper
 def _order_few(rows: np.ndarray, rank: np.ndarray, few: np.ndarray, out: np.ndarray) -> None:
-    for i in range(FEW_ROWS):
+    for i in range(_FEW_ROWS):
         few[i] = 0xFFFFFFFF
     for i in range(len(rows)):
         few[i] = rank[rows[i]]
     for i in range(len(rows)):
         smaller = 0
-        for other in range(FEW_ROWS):
+        for other in range(_FEW_ROWS):
             smaller += few[other] < few[i]
         out[smaller] = rows[i]
 
@@ -80,7 +80,7 @@ def order_rows(
     rows: np.ndarray, rank: np.ndarray, row_at: np.ndarray, scratch: RankSet, out: np.ndarray
 ) -> None:
     """Write `rows` to `out` by ascending `rank`, of which `row_at` is the inverse."""
-    if len(rows) <= FEW_ROWS:
+    if len(rows) <= _FEW_ROWS:
         _order_few(rows, rank, scratch.few, out)
     else:
         for i in range(len(rows)):

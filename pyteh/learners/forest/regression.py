@@ -209,7 +209,7 @@ def _grow_block(
             bag.descent.rows[count] = row
             bag.times[row] += tree.draws[row] == 0
             count += tree.draws[row] == 0
-        add_tree(trees, root, data.x, bag.descent, count, bag.totals)
+        add_tree(trees, root, data.x, bag.descent, count, 0, bag.totals)
         grown += 1
         trees.roots[grown] = root + nodes
     return grown, subset

@@ -125,27 +125,46 @@ def partition(trees: Trees, node: int, x: np.ndarray, rows: np.ndarray, spare: n
 
 
 @helper
+def _add_prediction(prediction: float, rows: np.ndarray, totals: np.ndarray) -> None:
+    for i in range(len(rows)):
+        totals[rows[i]] += prediction
+
+
+@helper
 def add_tree(
-    trees: Trees, root: int, x: np.ndarray, work: Descent, count: int, totals: np.ndarray
+    trees: Trees,
+    root: int,
+    x: np.ndarray,
+    work: Descent,
+    count: int,
+    pairs: int,
+    totals: np.ndarray,
 ) -> None:
-    """Add one tree's prediction to `totals`, for the first `count` of `work.rows`."""
+    """Add one tree's prediction to `totals`, for the first `count` of `work.rows`.
+
+    Unless `pairs` is 0, each row has a twin `pairs` rows on that differs in the last column alone.
+    It stands for its twin until a split on that column. Then both go on, in the rest of `work.rows`.
+    """
     node, start, end, depth = root, 0, count, 0
     while True:
-        rows = work.rows[start:end]
+        rows, paired = work.rows[start:end], start < pairs
         if trees.column[node] == LEAF:
-            prediction = trees.value[node]
-            if prediction != 0:
-                for i in range(len(rows)):
-                    totals[rows[i]] += prediction
+            if trees.value[node] != 0:
+                _add_prediction(trees.value[node], rows, totals)
+                if paired:
+                    _add_prediction(trees.value[node], rows, totals[pairs:])
             if depth == 0:
                 return
             depth -= 1
-            node, start, end = (
-                work.pending[depth, 0],
-                work.pending[depth, 1],
-                work.pending[depth, 2],
-            )
+            pending = work.pending[depth]
+            node, start, end = pending[0], pending[1], pending[2]
             continue
+        if paired and trees.column[node] == len(x) - 1:
+            start, end = pairs, pairs + 2 * len(rows)
+            both = work.rows[start:end]
+            for i in range(len(rows)):
+                both[2 * i], both[2 * i + 1] = rows[i], rows[i] + pairs
+            rows = both
         middle = start + partition(trees, node, x, rows, work.spare)
         node = trees.left[node]
         if middle == start:
@@ -158,9 +177,18 @@ def add_tree(
 
 
 @kernel
-def add_trees(trees: Trees, x: np.ndarray, work: Descent, totals: np.ndarray) -> None:
-    """Add every tree's prediction to `totals`. `x` has a row for each column of the data."""
+def _add_trees(trees: Trees, x: np.ndarray, work: Descent, pairs: int, totals: np.ndarray) -> None:
     for tree in range(len(trees.roots) - 1):
-        for row in range(len(totals)):
+        for row in range(len(totals) - pairs):
             work.rows[row] = row
-        add_tree(trees, trees.roots[tree], x, work, len(totals), totals)
+        add_tree(trees, trees.roots[tree], x, work, len(totals) - pairs, pairs, totals)
+
+
+def mean_prediction(forest: list[Trees], x: np.ndarray) -> np.ndarray:
+    """`x` has a row for each column of the data. The same patients under two arms share one pass."""
+    n = x.shape[1]
+    pairs = n // 2 if np.array_equal(x[:-1, : n // 2], x[:-1, n // 2 :]) else 0
+    totals, work = np.zeros(n), descent(n + pairs)
+    for trees in forest:
+        _add_trees(trees, x, work, pairs, totals)
+    return totals / sum(len(trees.roots) - 1 for trees in forest)
