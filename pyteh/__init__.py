@@ -42,7 +42,7 @@ _HOMES = {
     "save": "pyteh.report.folder",
     "screening_test": "pyteh.methods.screening",
 }
-_SUBPACKAGES = ("impute", "learners", "rng", "simulate")
+_SUBPACKAGES = ("crosscheck", "impute", "learners", "migrate", "rng", "simulate")
 
 __all__ = list(_HOMES)
 
