@@ -101,8 +101,11 @@ def to_r(value: Any) -> Any:
 
 
 def _buffer(vector: Any, dtype: type) -> np.ndarray:
-    """A copy of an R vector's memory. rpy2 has no view of an empty one."""
-    return np.array(vector.memoryview() if len(vector) else [], dtype=dtype)
+    """A copy of an R vector's memory. rpy2 has no view of an empty one.
+
+    Not by rpy2's `memoryview()`: each call loses a reference to None, until Python 3.11 aborts.
+    """
+    return np.asarray(vector).astype(dtype) if len(vector) else np.empty(0, dtype)
 
 
 def _atomic(value: Any) -> Any:

@@ -61,3 +61,7 @@ def test_errors_warnings_and_a_dead_r_reach_the_caller():
 def test_threads_each_get_an_r():
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(lambda x: evaluate("2 * x", x=x)[0], range(6))) == [0, 2, 4, 6, 8, 10]
+
+
+def test_a_process_survives_very_many_conversions():
+    assert sum(evaluate("as.list(1:30000)"))[0] == 30000 * 30001 // 2
