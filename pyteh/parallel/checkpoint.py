@@ -14,13 +14,14 @@ from typing import Any
 from pyteh.errors import InputError
 from pyteh.files import json_bytes, read_stored, write_files
 
+# A release that corrects the result of a split must raise this, so that old and new never mix.
 CHECKPOINT_FORMAT = 1
 _IDENTITY = "identity.json"
 _SECONDS_BETWEEN_SAVES = 2.0
 
 
 class ForeignCheckpointError(InputError):
-    """The checkpoint is of another plan, data set, engine or version."""
+    """The checkpoint is of another plan, data set or engine."""
 
 
 def is_checkpoint(folder: Path) -> bool:

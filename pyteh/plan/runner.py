@@ -89,7 +89,7 @@ def analyse(
 ) -> Analysis:
     engine, hashes = methods.engine, methods.inputs.hashes
     lock, versions = lock_status(methods.plan, lock_file), software_versions(engine)
-    identity = hashes | {"engine": engine, "pyteh version": pyteh.__version__}
+    identity = hashes | {"engine": engine}
     kept = None if checkpoint is None else Checkpoint(Path(checkpoint), identity)
     with execution(scheduler=scheduler, checkpoint=kept):
         # The first completed trial carries the imputation's notes.
