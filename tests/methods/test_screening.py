@@ -17,7 +17,7 @@ from pyteh.methods.screening.models import compare_interactions, read_data
 from pyteh.rng import RandomStream, derive_seed, draw_seeds
 from pyteh.stats.pooling import d2
 from tests.support import OUTCOMES, SHARED, needs_real_data, r_answers, small_data, small_trial
-from validation.benchmarks.boosting import CANDIDATES
+from validation.benchmarks.trials import CANDIDATES
 from validation.studies import screening as study
 
 ANSWERS = r_answers("screening")

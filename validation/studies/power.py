@@ -67,7 +67,12 @@ def _two_seeds(rng: np.random.Generator) -> dict[str, float]:
 
 
 def _by_fraction(rng: np.random.Generator) -> dict[str, float]:
-    trial, found = Scenario("", n=600, effect=lambda d: 1.5 * d.x).trial(rng), {}
+    """Each test gets an interaction for which its power is neither nil nor full."""
+    strong, weak = (
+        Scenario("", prognosis=lambda d: 0 * d.x, effect=effect).trial(rng)
+        for effect in (lambda d: 1.5 * d.x, lambda d: 0.7 * d.x)
+    )
+    found = {}
     for fraction in _FRACTIONS:
         options: dict[str, Any] = {
             "splits": SPLITS,
@@ -76,9 +81,9 @@ def _by_fraction(rng: np.random.Generator) -> dict[str, float]:
             "jobs": 1,
         }
         found[f"Crossover {fraction}"] = pyteh.crossover_test(
-            trial, learner=forest(trial), **options
+            strong, learner=learners.RandomForestClassifier(50), **options
         ).p_value
-        found[f"Heterogeneity {fraction}"] = pyteh.heterogeneity_test(trial, **options).p_value
+        found[f"Heterogeneity {fraction}"] = pyteh.heterogeneity_test(weak, **options).p_value
     return found
 
 

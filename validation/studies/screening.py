@@ -18,7 +18,7 @@ from pyteh.methods.screening.models import compare_interactions, read_data
 from pyteh.methods.screening.ranking import Ranking, rank_candidates
 from pyteh.methods.screening.settings import Settings
 from pyteh.methods.screening.simulated_null import exceedances
-from pyteh.methods.screening.terms import Chooser
+from pyteh.methods.screening.terms import Chooser, Terms
 from pyteh.rng import derive_seed, draw_seeds
 from pyteh.trial import Trial
 from validation.pages import publish
@@ -112,12 +112,13 @@ def rejections(trial: Trial, methods: Sequence[str], corrected: bool, seed: int)
         draw_seeds(derive_seed(seed, purpose), 1) for purpose in ("screening", "simulated_null")
     )
 
-    def rejects(terms: np.ndarray) -> bool:
-        observed = compare_interactions(data, terms)
+    def rejects(terms: Terms) -> bool:
+        observed = compare_interactions(data, terms.matrix)
         if not corrected:
             return observed.comparison.p_value <= 0.05
         # One simulated statistic as large as the observed puts p above 1/20, so stop there.
-        return not any(islice(exceedances(data, terms, False, observed, null_seed), SIMULATIONS))
+        as_large = exceedances(data, terms.in_trial, False, observed, null_seed)
+        return not any(islice(as_large, SIMULATIONS))
 
     rankings: dict[str, Ranking] = {}
     by_terms: dict[object, bool] = {}
@@ -129,7 +130,7 @@ def rejections(trial: Trial, methods: Sequence[str], corrected: bool, seed: int)
         terms = Chooser(data, settings, rankings[settings.method]).terms(K)
         key = (frozenset(terms.names), frozenset(terms.candidates), settings.blinded)
         if key not in by_terms:
-            by_terms[key] = rejects(terms.matrix)
+            by_terms[key] = rejects(terms)
         by_method[name] = by_terms[key]
     return by_method
 
@@ -146,6 +147,10 @@ def _imputed_trial(generator: np.random.Generator) -> dict[str, float]:
     options = METHODS["boosting, components by variance"] | quick_estimators(trial)
     seed = int(generator.integers(2**31 - 1))
     return {"p": screening_test(trial, k=K, sweep=0, seed=seed, jobs=1, **options).p_value}
+
+
+def _corrected_full_test(generator: np.random.Generator) -> dict[str, bool]:
+    return _one_trial(NULLS["Binary, n = 800"], ["none"], True, generator)
 
 
 def _omitted_term_trial(generator: np.random.Generator) -> dict[str, float]:
@@ -206,7 +211,9 @@ def _power(trials: int, jobs: int | None) -> None:
 def _other_nulls(trials: int, jobs: int | None) -> None:
     imputed = simulate("screening", "imputed", _imputed_trial, max(1, trials // 5), jobs=jobs)
     omitted = simulate("screening", "omitted", _omitted_term_trial, max(1, trials // 2), jobs=jobs)
+    further = simulate("screening", "further", _corrected_full_test, 3 * trials, jobs=jobs)
     cases = {
+        "All candidates, corrected, in further binary trials of 800": 1 - further["none"],
         "Boosting and components by variance, pooled over 5 imputations": imputed["p"],
         "All candidates, with the prognostic term g × x left out": omitted["omitted"],
         "The same, with g × x under `adjust`": omitted["included"],

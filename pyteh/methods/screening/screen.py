@@ -8,9 +8,9 @@ from pyteh.errors import ImpossibleFitError, InputError
 from pyteh.methods.screening.models import Data, Tested, compare_interactions, read_data
 from pyteh.methods.screening.ranking import Ranking, rank_candidates
 from pyteh.methods.screening.settings import Settings
-from pyteh.methods.screening.simulated_null import corrected
+from pyteh.methods.screening.simulated_null import TermsOf, corrected
 from pyteh.methods.screening.terms import Chooser, Loadings, Terms
-from pyteh.stats.glm import BINOMIAL, GAUSSIAN, Comparison
+from pyteh.stats.glm import GAUSSIAN, Comparison
 from pyteh.trial import Trial
 
 # With fewer events a coefficient than this, the chi-squared approximation is in doubt.
@@ -29,13 +29,6 @@ class Screen(NamedTuple):
     notes: tuple[str, ...]
 
 
-def _events(data: Data) -> float:
-    """The patients who carry the information: for a binary outcome, those of the rarer kind."""
-    if data.family is GAUSSIAN:
-        return len(data.y)
-    return min(data.y.sum(), (1 - data.y).sum()) if data.family is BINOMIAL else data.y[:, 1].sum()
-
-
 def _doubts(data: Data, terms: Terms, tested: Tested, corrects: bool) -> list[str]:
     df, columns, notes = tested.comparison.df, terms.matrix.shape[1], []
     if df < columns:
@@ -47,7 +40,7 @@ def _doubts(data: Data, terms: Terms, tested: Tested, corrects: bool) -> list[st
         notes.append("a model was separated, so some coefficients have no finite estimate")
     elif not (tested.additive.converged and tested.interacting.converged):
         notes.append("a model did not converge")
-    sparse = _events(data) < _EVENTS_A_COEFFICIENT * tested.interacting.rank
+    sparse = data.events < _EVENTS_A_COEFFICIENT * tested.interacting.rank
     if sparse and df and not corrects and data.family is not GAUSSIAN:
         notes.append(
             f"there are under {_EVENTS_A_COEFFICIENT} events for each coefficient, so the p-value "
@@ -72,20 +65,20 @@ def screen(settings: Settings, task: tuple[Trial, int, int]) -> Screen:
             "with components 'none' or 'variance'."
         ) from None
 
-    def test(matrix: np.ndarray) -> Comparison:
+    def test(columns: TermsOf) -> Comparison:
         if settings.simulations:
-            return corrected(data, matrix, all_main_effects, settings.simulations, null_seed)
-        return compare_interactions(data, matrix, all_main_effects).comparison
+            return corrected(data, columns, all_main_effects, settings.simulations, null_seed)
+        return compare_interactions(data, columns(data), all_main_effects).comparison
 
     def fits(matrix: np.ndarray) -> bool:
         main = data.candidates.matrix if all_main_effects else matrix
         return 1 + data.fixed.shape[1] + main.shape[1] + matrix.shape[1] < trial.n
 
     tested = compare_interactions(data, terms.matrix, all_main_effects)
-    planned = test(terms.matrix) if settings.simulations else tested.comparison
+    planned = test(terms.in_trial) if settings.simulations else tested.comparison
     full: Comparison | None = planned
     if not settings.tests_everything:
-        full = test(data.candidates.matrix) if fits(data.candidates.matrix) else None
+        full = test(lambda one: one.candidates.matrix) if fits(data.candidates.matrix) else None
     sweep = tuple(
         compare_interactions(data, m, all_main_effects).comparison for m in swept if fits(m)
     )

@@ -15,6 +15,10 @@ from pyteh.stats.survival import kaplan_meier
 
 # Statistics this close are equal. Sparse tables tie often, and rounding must not break the ties.
 _TIED = 1e-6
+_EVENTS_A_COEFFICIENT = 3
+
+# The columns to test in a trial.
+TermsOf = Callable[[Data], np.ndarray]
 
 
 def _events(fit: Fit, y: np.ndarray, stream: RandomStream) -> np.ndarray:
@@ -45,21 +49,27 @@ _DRAWS: dict[type[Family], Callable[[Fit, np.ndarray, RandomStream], np.ndarray]
 
 
 def exceedances(
-    data: Data, terms: np.ndarray, all_main_effects: bool, observed: Tested, seed: int
+    data: Data, terms: TermsOf, all_main_effects: bool, observed: Tested, seed: int
 ) -> Iterator[bool]:
-    """For one simulated trial after another, whether its statistic is as large as the observed."""
-    draw, stream = _DRAWS[type(data.family)], RandomStream(seed)
+    """For one simulated trial after another, whether its statistic is as large as the observed.
+
+    The prognosis that the tested model omits can inflate the statistic. So trials come from the
+    additive model of all candidates, if the data can support it.
+    """
+    draw, stream, x = _DRAWS[type(data.family)], RandomStream(seed), data.candidates.matrix
+    supported = data.events >= _EVENTS_A_COEFFICIENT * (1 + data.fixed.shape[1] + x.shape[1])
+    model = data.fit(x) if supported else observed.additive
     while True:
-        simulated = data._replace(y=draw(observed.additive, data.y, stream))
-        statistic = compare_interactions(simulated, terms, all_main_effects).comparison.statistic
-        yield statistic >= observed.comparison.statistic - _TIED
+        simulated = data._replace(y=draw(model, data.y, stream))
+        tested = compare_interactions(simulated, terms(simulated), all_main_effects)
+        yield tested.comparison.statistic >= observed.comparison.statistic - _TIED
 
 
 def corrected(
-    data: Data, terms: np.ndarray, all_main_effects: bool, simulations: int, seed: int
+    data: Data, terms: TermsOf, all_main_effects: bool, simulations: int, seed: int
 ) -> Comparison:
-    """The terms stay fixed. The statistic returned is the chi-squared that has the p-value."""
-    observed = compare_interactions(data, terms, all_main_effects)
+    """The statistic returned is the chi-squared that has the p-value."""
+    observed = compare_interactions(data, terms(data), all_main_effects)
     if observed.comparison.p_value == 1:
         return observed.comparison
     as_large = sum(islice(exceedances(data, terms, all_main_effects, observed, seed), simulations))

@@ -28,6 +28,11 @@ class Terms(NamedTuple):
     candidates: tuple[str, ...]  # those that the terms are made of
     loadings: Loadings | None = None
     notes: tuple[str, ...] = ()
+    blinded: bool | None = None  # for a risk score alone
+
+    def in_trial(self, data: Data) -> np.ndarray:
+        """The columns for a simulated trial: the same, but that a risk score is fitted afresh."""
+        return self.matrix if self.blinded is None else risk_score(data, self.blinded).matrix
 
 
 def principal_components(data: Data, names: tuple[str, ...]) -> tuple[Design, Loadings]:
@@ -54,7 +59,7 @@ def risk_score(data: Data, blinded: bool) -> Terms:
     notes = (
         ("the risk model was separated, which makes some scores extreme",) if fit.separated else ()
     )
-    return Terms(("risk score",), score[:, None], data.names, notes=notes)
+    return Terms(("risk score",), score[:, None], data.names, notes=notes, blinded=blinded)
 
 
 class Chooser:

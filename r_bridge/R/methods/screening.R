@@ -43,17 +43,17 @@ screen_once <- function(data, ranker, chooser, k, sweep, correction, seed, null_
   if (identical(k, "log_n")) k <- min(ceiling(log(data$n)), length(data$names))
   ranking <- ranker(data, data$blocks, seed)
   terms <- chooser(data, ranking, k)
-  correct <- function(x, test) if (is.null(correction)) test else correction(data, x, test, null_seed)
+  correct <- function(own, test) if (is.null(correction)) test else correction(data, own, test, null_seed)
   can_fit <- function(x) {
     1 + ncol(data$fixed) + ncol(if (is.null(data$further)) x else data$further) + ncol(x) < data$n
   }
   uncorrected <- test_interactions(data, terms$x)
-  test <- correct(terms$x, uncorrected)
+  test <- correct(terms, uncorrected)
   everything <- bind_blocks(data$blocks, data$n)
   full_p <- if (identical(terms$x, everything)) {
     test$p_value
   } else if (can_fit(everything)) {
-    correct(everything, test_interactions(data, everything))$p_value
+    correct(list(x = everything), test_interactions(data, everything))$p_value
   } else {
     NA_real_
   }

@@ -17,15 +17,21 @@ draw_survival <- function(fit, y) {
   cbind(pmin(event, censoring), event <= censoring)
 }
 
-# The terms stay fixed. The statistic returned is the chi-squared that has the p-value.
+# Trials come from the additive model of all candidates, given three events for each coefficient.
+# The terms stay fixed, unless they have a `refit`. The statistic returned is the chi-squared that
+# has the p-value.
 simulated_null <- function(draw, simulations) {
-  function(data, x, observed, seed) {
+  function(data, terms, observed, seed) {
     if (observed$p_value == 1) return(observed)
     y <- data$y
+    events <- switch(data$family$name, gaussian = data$n, binomial = min(sum(y), sum(1 - y)), sum(y[, 2]))
+    everything <- bind_blocks(data$blocks, data$n)
+    supported <- events >= 3 * (1 + ncol(data$fixed) + ncol(everything))
+    model <- if (supported) additive_fit(data, everything) else observed$additive
     use_seed(seed)
     statistics <- vapply(seq_len(simulations), function(number) {
-      data$y <- draw(observed$additive, y)
-      test_interactions(data, x)$statistic
+      data$y <- draw(model, y)
+      test_interactions(data, if (is.null(terms$refit)) terms$x else terms$refit(data))$statistic
     }, 0)
     p <- (1 + sum(statistics >= observed$statistic - 1e-6)) / (1 + simulations)
     test_result(chi_squared_with(p, observed$df), observed$df, p)

@@ -16,11 +16,13 @@ leading_candidates <- function(data, ranking, k) {
 
 # The candidates' part of the linear predictor of the additive model.
 risk_score_term <- function(blinded) {
-  function(data, ranking, k) {
+  score <- function(data) {
     x <- bind_blocks(data$blocks, data$n)
     if (blinded) data$fixed <- data$fixed[, -ncol(data$fixed), drop = FALSE]
-    slopes <- tail(additive_fit(data, x)$coefficients, ncol(x))
-    list(names = "risk score", x = x %*% slopes, candidates = seq_along(data$names))
+    x %*% tail(additive_fit(data, x)$coefficients, ncol(x))
+  }
+  function(data, ranking, k) {
+    list(names = "risk score", x = score(data), refit = score, candidates = seq_along(data$names))
   }
 }
 
