@@ -257,3 +257,11 @@ def test_the_study_rejects_where_the_public_function_does(corrected):
     }
     assert study.rejections(trial, list(study.METHODS), corrected, 2) == public
     assert set(public.values()) == {True, False}
+
+
+@pytest.mark.parametrize(("noisier", "warned"), [("old", True), ("new", False)])
+def test_more_variance_in_the_smaller_arm_is_pointed_out(noisier, warned):
+    data = small_data(600).query("arm == 'new' or index % 2 == 0")
+    data["score"] *= np.where(data["arm"] == noisier, 2, 1)
+    result = screening_test(small_trial(data, "continuous"), method="none")
+    assert ("smaller arm" in " ".join(result.warnings)) == warned

@@ -26,6 +26,7 @@ from validation.simulation import Rate, simulate
 
 K = 4
 SIMULATIONS = 19  # the fewest that give a test at 5%
+_FRESH = ", further"  # after a scenario's name, gives other seeds
 MAIN_EFFECTS = np.array([0.8, 0.6, 0.5, 0.3] + [0.0] * 12)
 
 # Those with components come first, so that the ranking they share says which candidates it found.
@@ -149,10 +150,6 @@ def _imputed_trial(generator: np.random.Generator) -> dict[str, float]:
     return {"p": screening_test(trial, k=K, sweep=0, seed=seed, jobs=1, **options).p_value}
 
 
-def _corrected_full_test(generator: np.random.Generator) -> dict[str, bool]:
-    return _one_trial(NULLS["Binary, n = 800"], ["none"], True, generator)
-
-
 def _omitted_term_trial(generator: np.random.Generator) -> dict[str, float]:
     """The odds ratio is the same for everyone, and g × x is strongly prognostic."""
     n = 1500
@@ -170,7 +167,7 @@ def _omitted_term_trial(generator: np.random.Generator) -> dict[str, float]:
 def _rates(
     study: str, name: str, methods: Sequence[str], corrected: bool, trials: int, jobs: int | None
 ) -> dict[str, Rate]:
-    scenario = (NULLS | ALTERNATIVES)[name]
+    scenario = (NULLS | ALTERNATIVES)[name.removesuffix(_FRESH)]
     one_trial = partial(_one_trial, scenario, methods, corrected)
     table = simulate(study, name, one_trial, max(1, round(scenario.share * trials)), jobs=jobs)
     return {method: Rate.of(table[method]) for method in methods}
@@ -186,18 +183,25 @@ def _publish(name: str, columns: dict[str, dict[str, str]]) -> None:
 
 
 def _error_rates(trials: int, jobs: int | None) -> None:
-    errors, corrections = {}, {}
-    for name in NULLS:
-        rates = _rates("screening", name, list(METHODS), False, trials, jobs)
-        heading = f"{name} ({rates['none'].trials:,} trials)"
-        errors[heading] = {method: _marked(rate) for method, rate in rates.items()}
-        failing = [method for method, rate in rates.items() if not rate.holds_level()]
-        if failing:  # The same trials again. Saved rows serve only for the same failing methods.
-            study = "screening-corrected-" + "-".join(str(list(METHODS).index(m)) for m in failing)
-            rates = _rates(study, name, failing, True, trials, jobs)
-            corrections[heading] = {method: _marked(rate) for method, rate in rates.items()}
-        _publish("error-rates", errors)
-        _publish("corrected", corrections)
+    """Each table takes the methods that the one before it found too liberal."""
+    failing = {name: list(METHODS) for name in NULLS}
+    for table, suffix, times in (
+        ("error-rates", "", 1),
+        ("corrected", "", 1),
+        ("further", _FRESH, 3),
+    ):
+        columns, corrected = {}, table != "error-rates"
+        for name, methods in failing.items():
+            if not methods:
+                continue
+            # Saved rows serve only for the same methods.
+            places = "-".join(str(list(METHODS).index(method)) for method in methods)
+            study = f"screening-corrected-{places}" if corrected else "screening"
+            rates = _rates(study, name + suffix, methods, corrected, times * trials, jobs)
+            heading = f"{name} ({rates[methods[0]].trials:,} trials)"
+            columns[heading] = {method: _marked(rate) for method, rate in rates.items()}
+            failing[name] = [method for method, rate in rates.items() if not rate.holds_level()]
+        _publish(table, columns)
 
 
 def _power(trials: int, jobs: int | None) -> None:
@@ -211,9 +215,7 @@ def _power(trials: int, jobs: int | None) -> None:
 def _other_nulls(trials: int, jobs: int | None) -> None:
     imputed = simulate("screening", "imputed", _imputed_trial, max(1, trials // 5), jobs=jobs)
     omitted = simulate("screening", "omitted", _omitted_term_trial, max(1, trials // 2), jobs=jobs)
-    further = simulate("screening", "further", _corrected_full_test, 3 * trials, jobs=jobs)
     cases = {
-        "All candidates, corrected, in further binary trials of 800": 1 - further["none"],
         "Boosting and components by variance, pooled over 5 imputations": imputed["p"],
         "All candidates, with the prognostic term g × x left out": omitted["omitted"],
         "The same, with g × x under `adjust`": omitted["included"],

@@ -11,7 +11,10 @@ from pyteh.methods.reference.options import Options
 from pyteh.methods.reference.populations import Population, from_frame, from_trial, with_levels
 from pyteh.methods.reference.risk_model import REGRESSIONS, RiskModel, fit_risk_model, levels_of
 from pyteh.rng import RandomStream, derive_seed
+from pyteh.stats.glm import effective_events
 from pyteh.trial import Trial
+
+_EVENTS_A_TERM = 25  # for a continuous outcome, patients
 
 
 class Populations(NamedTuple):
@@ -136,6 +139,13 @@ def _from_model(completed: Sequence[Trial], options: Options) -> RiskScore:
         if target is not None:
             target_linear.append(model.predict(target))
             notes += [*target.notes, *_unknown_levels(model, target)]
+    terms, events = len(models[0].terms) - 1, effective_events(trial.outcome_type.family, trial.y)
+    if external is None and options.folds is None and events < _EVENTS_A_TERM * terms:
+        notes.append(
+            f"The risk model has {terms} terms, which is many for this trial, and scores the patients "
+            "that it was fitted to. That can bend the curve and make the p-value too small. Set "
+            "`folds`, or name fewer covariates under `risk`."
+        )
     regression, sign = REGRESSIONS[trial.outcome_type.name], -trial.benefit_sign
     return RiskScore(
         sign * _mean(linear),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyteh.columns import Design, design
-from pyteh.stats.glm import BINOMIAL, GAUSSIAN, Comparison, Family, Fit, with_intercept
+from pyteh.stats.glm import Comparison, Family, Fit, effective_events, with_intercept
 from pyteh.trial import Trial
 
 
@@ -20,11 +20,7 @@ class Data(NamedTuple):
 
     @property
     def events(self) -> float:
-        """The patients who carry the information: for a binary outcome, those of the rarer kind."""
-        y = self.y
-        if self.family is GAUSSIAN:
-            return len(y)
-        return min(y.sum(), (1 - y).sum()) if self.family is BINOMIAL else y[:, 1].sum()
+        return effective_events(self.family, self.y)
 
     def fit(self, *terms: np.ndarray) -> Fit:
         """The additive model of the fixed columns and `terms`, in that order."""

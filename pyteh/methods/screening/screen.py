@@ -15,6 +15,7 @@ from pyteh.trial import Trial
 
 # With fewer events a coefficient than this, the chi-squared approximation is in doubt.
 _EVENTS_A_COEFFICIENT = 10
+_UNDERSTATED = 1.1
 
 
 class Screen(NamedTuple):
@@ -27,6 +28,14 @@ class Screen(NamedTuple):
     full: Comparison | None  # of all candidates, corrected likewise; None if they are too many
     sweep: tuple[Comparison, ...]  # for k = 1, 2, ...; never corrected
     notes: tuple[str, ...]
+
+
+def _variances_mislead(data: Data, tested: Tested) -> bool:
+    """Whether pooling the arms' residual variances understates that of an interaction."""
+    squares, treated = (data.y - tested.interacting.linear_predictor) ** 2, data.fixed[:, -1] > 0
+    share = treated.mean()
+    unpooled = (1 - share) * squares[treated].mean() + share * squares[~treated].mean()
+    return bool(unpooled > _UNDERSTATED * squares.mean())
 
 
 def _doubts(data: Data, terms: Terms, tested: Tested, corrects: bool) -> list[str]:
@@ -45,6 +54,11 @@ def _doubts(data: Data, terms: Terms, tested: Tested, corrects: bool) -> list[st
         notes.append(
             f"there are under {_EVENTS_A_COEFFICIENT} events for each coefficient, so the p-value "
             "may be too small; `simulations` corrects for that"
+        )
+    if data.family is GAUSSIAN and _variances_mislead(data, tested):
+        notes.append(
+            "the smaller arm's outcomes vary more, so the p-value may be far too small; the "
+            "heterogeneity test does not assume equal variances"
         )
     return notes
 

@@ -202,3 +202,11 @@ def test_other_populations_get_the_trials_logarithms():
     by_hand = quick(small_trial(own), external=outside, target=outside)
     assert asked.scores == pytest.approx(by_hand.scores)
     pd.testing.assert_frame_equal(asked.curve("target"), by_hand.curve("target"))
+
+
+@pytest.mark.parametrize(
+    ("options", "warned"),
+    [({}, True), ({"folds": 5}, False), ({"external": OUTSIDE}, False), ({"risk": ["age"]}, False)],
+)
+def test_a_score_that_may_be_overfitted_is_pointed_out(options, warned):
+    assert ("`folds`" in " ".join(quick(small_trial(DATA), **options).warnings)) == warned
