@@ -6,6 +6,7 @@ import r_bridge
 from pyteh import InputError
 from pyteh.learners import RandomForestClassifier, RandomForestRegressor
 from pyteh.learners.forest.quicksort import quick_order
+from pyteh.learners.forest.trees import BATCH_ROWS
 from pyteh.rng import RandomStream
 from tests.support import r_answers
 
@@ -52,6 +53,19 @@ def test_random_forests_equal_live_r(seed):
     own = RandomForestClassifier(25, random_state=streams[0]).fit(x, y)
     rs = r_bridge.RandomForestClassifier(25, random_state=streams[1]).fit(x, y)
     assert np.array_equal(own.predict_proba(x), rs.predict_proba(x))
+    assert np.array_equal(streams[0].state, streams[1].state)
+
+
+@pytest.mark.r
+def test_a_trial_of_several_batches_equals_live_r_under_both_arms():
+    rng, n = np.random.default_rng(0), 2 * BATCH_ROWS + 1
+    x = _mixed(rng, n).assign(arm=rng.integers(2, size=n))
+    y = (rng.logistic(size=n) < x["a"] * x["arm"]).astype(int)
+    both = pd.concat([x.assign(arm=0), x.assign(arm=1)])
+    streams = RandomStream(0), RandomStream(0)
+    own = RandomForestClassifier(4, random_state=streams[0]).fit(x, y)
+    rs = r_bridge.RandomForestClassifier(4, random_state=streams[1]).fit(x, y)
+    assert np.array_equal(own.predict_proba(both), rs.predict_proba(both))
     assert np.array_equal(streams[0].state, streams[1].state)
 
 

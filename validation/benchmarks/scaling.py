@@ -4,6 +4,8 @@ import math
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from pyteh.learners import RandomForestClassifier
 from pyteh.methods.crossover import crossover_test
 from pyteh.simulate import seaquamat_like
@@ -29,35 +31,30 @@ def _simulated(n: int) -> Trial:
     )
 
 
+def _own_and_ranger(half: Half) -> np.ndarray:
+    own = half.in_python(RandomForestClassifier, _TREES, 2)
+    return np.array([own, half.in_r("ranger", _TREES, 2)])
+
+
 def _megabytes(data: Path, patients: object, splits: int) -> float:
     return watch([sys.executable, "-m", __name__, data, patients, splits]).megabytes
 
 
 def measure(data: Path) -> list[Measurement]:
     large_name = f"{_LARGE:,} simulated patients"
-    halves = {"IST": Half.of(stroke_trial(data), 1), large_name: Half.of(_simulated(_LARGE), 1)}
-    own = {name: half.in_python(RandomForestClassifier, _TREES, 2) for name, half in halves.items()}
-    rows = [
-        ratio(
-            f"{_TREES} trees on half of {name}, against ranger",
-            own[name],
-            half.in_r("ranger", _TREES, 1),
-            1,
-        )
-        for name, half in halves.items()
-    ]
-    growth = own[large_name] / Half.of(_simulated(_SMALL), 1).in_python(
-        RandomForestClassifier, _TREES, 2
-    )
+    trials = stroke_trial(data), _simulated(_SMALL), _simulated(_LARGE)
+    stroke, small, large = (_own_and_ranger(Half.of(trial, 1)) for trial in trials)
+    growth, rangers_growth = large / small
     allowed = _LARGE / _SMALL * (math.log(_LARGE / 2) / math.log(_SMALL / 2)) ** 2
     few, many = _megabytes(data, "IST", 4), _megabytes(data, "IST", 40)
     return [
-        *rows,
+        ratio(f"{_TREES} trees on half of IST, against ranger", stroke[0], stroke[1], 1),
+        ratio(f"{_TREES} trees on half of {large_name}, against ranger", large[0], large[1], 1),
         Measurement(
             f"Time for {_LARGE:,} patients over that for {_SMALL:,}",
-            f"{growth:.1f}×",
+            f"{growth:.1f}× (ranger: {rangers_growth:.1f}×)",
             f"n log² n: {allowed:.1f}×",
-            growth <= allowed,
+            bool(growth <= allowed),
         ),
         memory("Crossover test on IST, 500 trees, 4 splits", few, 2000),
         memory("The same with 40 splits", many, 1.1 * few),

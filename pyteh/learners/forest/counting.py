@@ -1,7 +1,8 @@
 """A quicker search of a numeric column, for when both class weights are exactly 1.
 
 Every sum is then a whole number, so rows can be added in any order. They are counted into one bin
-for each distinct value, in place of being sorted, and only the bins are scanned.
+for each distinct value, in place of being sorted, and only the bins are scanned. Rows are also
+divided by their bins, which take half the cache of their values.
 """
 
 from typing import NamedTuple
@@ -21,24 +22,34 @@ _MARGIN = 1 - 1e-12
 
 
 class Bins(NamedTuple):
-    of_row: np.ndarray  # uint32[columns, rows]
+    of_row: np.ndarray  # uint32[columns, rows]; a factor holds its codes
     value: np.ndarray  # float64[columns, rows]: each bin's, and then unused room
     used: np.ndarray  # int64 a column: how many bins it has
     numbers: np.ndarray  # uint32: 0, 1, 2, …
     draws: np.ndarray  # int64 a bin; scratch space that is all zero between calls
 
 
-def bins(x: np.ndarray, rank: np.ndarray, row_at: np.ndarray) -> Bins:
+def bins(x: np.ndarray, levels: np.ndarray, rank: np.ndarray, row_at: np.ndarray) -> Bins:
     ordered, value = np.take_along_axis(x, row_at, axis=1), np.empty_like(x)
     number = np.cumsum(np.diff(ordered, prepend=ordered[:, :1]) > 0, axis=1, dtype=np.uint32)
     np.put_along_axis(value, number, ordered, axis=1)
+    of_row = np.take_along_axis(number, rank, axis=1)
+    of_row[levels > 0] = x[levels > 0]
     return Bins(
-        of_row=np.take_along_axis(number, rank, axis=1),
+        of_row=of_row,
         value=value,
         used=number[:, -1].astype(np.int64) + 1,
         numbers=np.arange(x.shape[1], dtype=np.uint32),
         draws=np.zeros(x.shape[1], dtype=np.int64),
     )
+
+
+@helper
+def class_totals(rows: np.ndarray, draws: np.ndarray) -> tuple[int, int]:
+    both = 0
+    for i in range(len(rows)):
+        both += draws[rows[i]]
+    return (both & _LOW_HALF) - (both >> SECOND_CLASS), both >> SECOND_CLASS
 
 
 @helper

@@ -169,7 +169,7 @@ def search_factor(
         by_level[level, 0] = by_level[level, 1] = 0.0
     for i in range(len(rows)):
         row = rows[i]
-        code = np.uint32(codes[row])
+        code = codes[row]
         by_level[code, 0] += weights[row, 0]
         by_level[code, 1] += weights[row, 1]
     if len(by_level) <= MOST_LEVELS_FOR_ALL_SUBSETS:

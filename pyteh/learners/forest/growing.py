@@ -8,6 +8,7 @@ from pyteh.jit import helper, kernel
 from pyteh.learners.forest import counting, gini
 from pyteh.learners.forest.ordering import RankSet, order_rows, rank_set, ranks
 from pyteh.learners.forest.trees import (
+    BATCH_ROWS,
     LEAF,
     NUMERIC,
     OutOfBag,
@@ -97,11 +98,11 @@ def _split_node(
         remaining = len(tree.pool) - tried
         at = rounded_index(twister, remaining)
         column, tree.pool[at] = tree.pool[at], tree.pool[remaining - 1]
-        values = data.x[column]
         if data.levels[column]:
+            codes = data.bins.of_row[column]
             goes_left = trees.goes_left[subset : subset + data.levels[column]]
             score = gini.search_factor(
-                rows, values, tree.weights, totals, best, tree.level_totals, goes_left
+                rows, codes, tree.weights, totals, best, tree.level_totals, goes_left
             )
             if score > best:
                 best, best_column = score, column
@@ -113,7 +114,7 @@ def _split_node(
                 ordered[:filled], data.bins.draws, totals, best, twister
             )
         else:
-            ordered = ordered[: len(rows)]
+            ordered, values = ordered[: len(rows)], data.x[column]
             order_rows(rows, data.rank[column], data.row_at[column], tree.rank_set, ordered)
             best, cut = gini.search_numeric(ordered, values, tree.weights, totals, best, twister)
         if cut != gini.NO_CUT:
@@ -124,13 +125,13 @@ def _split_node(
         return 0
     if data.levels[best_column]:
         trees.subset[root + node] = subset
-        return partition(trees, root + node, data.x, rows, tree.ordered[0])
+        return partition(trees, root + node, data.bins.of_row, rows, tree.ordered[0])
     ordered, left = tree.ordered[1 - current], best_cut + 1
     values = data.bins.value[best_column] if counted else data.x[best_column]
     below, above = values[ordered[best_cut]], values[ordered[best_cut + 1]]
-    if counted:  # By the value below, because the midpoint may round up to the value above.
-        trees.value[root + node] = below
-        left = partition(trees, root + node, data.x, rows, ordered)
+    if counted:  # By the bin below, because the midpoint may round up to the value above.
+        trees.value[root + node] = ordered[best_cut]
+        left = partition(trees, root + node, data.bins.of_row, rows, ordered)
     else:
         for i in range(len(rows)):
             rows[i] = ordered[i]
@@ -153,14 +154,16 @@ def _add_children(data: Training, tree: Growth, node: int, left: int, middle: in
     start, end = tree.ranges[node, 0], tree.ranges[node, 1]
     tree.ranges[left, 0], tree.ranges[left, 1] = start, middle
     tree.ranges[left + 1, 0], tree.ranges[left + 1, 1] = middle, end
+    if not data.counted:
+        _sum_weights(tree, left)
+        _sum_weights(tree, left + 1)
+        return
     left_is_larger = middle - start > end - middle
     smaller, larger = left + left_is_larger, left + 1 - left_is_larger
-    _sum_weights(tree, smaller)
-    if data.counted:
-        for label in range(2):
-            tree.totals[larger, label] = tree.totals[node, label] - tree.totals[smaller, label]
-    else:
-        _sum_weights(tree, larger)
+    rows = tree.rows[tree.ranges[smaller, 0] : tree.ranges[smaller, 1]]
+    tree.totals[smaller, 0], tree.totals[smaller, 1] = counting.class_totals(rows, tree.draws)
+    for label in range(2):
+        tree.totals[larger, label] = tree.totals[node, label] - tree.totals[smaller, label]
 
 
 @helper
@@ -207,13 +210,14 @@ def _vote_out_of_bag(
     data: Training, tree: Growth, trees: Trees, root: int, bag: OutOfBag, twister: Twister
 ) -> None:
     """randomForest spends draws on ties in these votes, so the stream depends on them."""
-    count = 0
-    for row in range(len(data.label)):
-        left_out = tree.weights[row, 0] + tree.weights[row, 1] == 0
-        bag.descent.rows[count] = row
-        bag.times[row] += left_out
-        count += left_out
-    add_tree(trees, root, data.x, bag.descent, count, 0, bag.totals)
+    for first in range(0, len(data.label), BATCH_ROWS):
+        count = 0
+        for row in range(first, min(first + BATCH_ROWS, len(data.label))):
+            left_out = tree.weights[row, 0] + tree.weights[row, 1] == 0
+            bag.descent.rows[count] = row
+            bag.times[row] += left_out
+            count += left_out
+        add_tree(trees, root, data.x, bag.descent, count, 0, bag.totals)
     draws = 0
     for row in range(len(data.label)):
         draws += (bag.times[row] > 0) * (1 + (2 * bag.totals[row] >= bag.times[row]))
@@ -252,7 +256,7 @@ def _training(
         counted=bool((class_weight == 1).all()),
         rank=rank,
         row_at=row_at,
-        bins=counting.bins(x, rank, row_at),
+        bins=counting.bins(x, levels, rank, row_at),
         columns_tried=int(columns_tried),
         node_size=int(node_size),
     )

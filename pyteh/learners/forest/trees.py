@@ -11,6 +11,8 @@ LEAF = -1
 NUMERIC = -1
 # Trees are grown in blocks of about this many nodes, since their size is not known beforehand.
 _BLOCK_NODES = 1 << 17
+# Rows go down a tree in batches of this many, so that their values stay in the processor's cache.
+BATCH_ROWS = 1 << 13
 
 
 class Trees(NamedTuple):
@@ -178,10 +180,13 @@ def add_tree(
 
 @kernel
 def _add_trees(trees: Trees, x: np.ndarray, work: Descent, pairs: int, totals: np.ndarray) -> None:
-    for tree in range(len(trees.roots) - 1):
-        for row in range(len(totals) - pairs):
-            work.rows[row] = row
-        add_tree(trees, trees.roots[tree], x, work, len(totals) - pairs, pairs, totals)
+    n = len(totals) - pairs
+    for first in range(0, n, BATCH_ROWS):
+        count = min(BATCH_ROWS, n - first)
+        for tree in range(len(trees.roots) - 1):
+            for i in range(count):
+                work.rows[i] = first + i
+            add_tree(trees, trees.roots[tree], x, work, count, pairs, totals)
 
 
 def mean_prediction(forest: list[Trees], x: np.ndarray) -> np.ndarray:
