@@ -12,7 +12,7 @@ NUMERIC = -1
 # Trees are grown in blocks of about this many nodes, since their size is not known beforehand.
 _BLOCK_NODES = 1 << 17
 # Rows go down a tree in batches of this many, so that their values stay in the processor's cache.
-BATCH_ROWS = 1 << 13
+BATCH_ROWS = 1 << 14
 
 
 class Trees(NamedTuple):
