@@ -11,7 +11,7 @@ import pandas as pd
 from pyteh.crosscheck.comparison import AGREE, DIFFER, Quantity, compare_tables
 from pyteh.crosscheck.handover import hand_over
 from pyteh.crosscheck.inexact import UNDECIDED, StepCheck, StepChecker
-from pyteh.crosscheck.script import Script
+from pyteh.crosscheck.script import Script, read_versions
 from pyteh.files import write_files
 from pyteh.parallel.mapping import worker_count
 from pyteh.plan.analysis import Analysis
@@ -112,15 +112,16 @@ def crosscheck(
         write_files(folder, written)
         run_script(script.path, folder / "r", cores=worker_count(jobs))
         r = {name: (folder / "r" / name).read_bytes() for name in sorted(os.listdir(folder / "r"))}
-        steps = list(StepChecker(script, folder).checks())
+        checker = StepChecker(script, folder)
+        steps = list(checker.checks())
     python = _python_tables(analysis)
     files = {
         f"{side}/{name}": own[name] for side, own in (("python", python), ("r", r)) for name in own
     }
-    versions = [line.split(",") for line in r.pop("versions.csv").decode().splitlines()[1:]]
+    versions = read_versions(r.pop("versions.csv")) | checker.versions
     return CrossCheck(
         analysis,
-        analysis.versions | dict(versions),
+        analysis.versions | versions,
         pd.DataFrame(compare_tables(_read(python), _read(r)), columns=Quantity._fields),
         pd.DataFrame(steps, columns=StepCheck._fields),
         files | {script.path.name: written[script.path.name]},

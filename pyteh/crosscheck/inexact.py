@@ -13,7 +13,7 @@ from pyteh.crosscheck.comparison import AGREE, DIFFER
 from pyteh.crosscheck.fitters import Agreement, Fitter
 from pyteh.crosscheck.method_code import TRIAL
 from pyteh.crosscheck.r_text import Code, call
-from pyteh.crosscheck.script import Script
+from pyteh.crosscheck.script import Script, read_versions
 from pyteh.files import write_files
 from pyteh.methods.completion import complete, imputation_input
 from pyteh.methods.learner import Learner
@@ -85,12 +85,14 @@ class StepChecker:
     def __init__(self, script: Script, folder: Path) -> None:
         self.script, self.folder = script, folder
         self.methods, self.trial = script.methods, script.methods.trial
+        self.versions: dict[str, str] = {}  # of the R packages that the checks have used
 
     def _in_r(self, code: Code) -> np.ndarray:
         values = self.folder / "values.bin"
         write_files(self.folder, self.script.files(call("write_doubles", code, values.as_posix())))
         script, cores = self.folder / self.script.path.name, worker_count(self.methods.jobs)
-        run_script(script, self.folder / "unused", cores=cores)
+        run_script(script, self.folder / "step", cores=cores)
+        self.versions |= read_versions((self.folder / "step/versions.csv").read_bytes())
         return np.fromfile(values, "<f8")
 
     def _in_distribution(

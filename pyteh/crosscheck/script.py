@@ -42,6 +42,7 @@ _FILES = (
     *(f"methods/{name}" for name in ("reference_classes", "exploration", "handover")),
 )
 _PACKAGES = ("randomForest", "gbm", "glmnet", "mice", "survival", "lme4")
+_WRITE_TABLES = "write_tables(tables, folders$tables)"
 _STRING_OR_COMMENT = re.compile(r'"(?:\\.|[^"\\])*"|\'(?:\\.|[^\'\\])*\'|#.*')
 _DEFINITION = re.compile(r"^(\w+) <- ", re.MULTILINE)
 _PREFACE = (
@@ -87,6 +88,11 @@ def _functions(analysis: str) -> list[Section]:
     ]
 
 
+def read_versions(content: bytes) -> dict[str, str]:
+    """The versions.csv that a script wrote."""
+    return dict(line.split(",") for line in content.decode().splitlines()[1:])
+
+
 class Script:
     """The R side of a plan, to be saved at `path`. See `MethodCode` for `handed`."""
 
@@ -114,7 +120,7 @@ class Script:
             [
                 "tables$overall_effect <- overall_effect(trial, alpha)",
                 "tables$p_values <- stack_rows(p_values, identity)",
-                "write_tables(tables, folders$tables)",
+                _WRITE_TABLES,
                 f"writeLines({literal(plan.title)})",
                 "print(tables$overall_effect, row.names = FALSE)",
                 *["print(tables$p_values, row.names = FALSE)"] * plan.tests_something,
@@ -140,7 +146,9 @@ class Script:
 
     def files(self, instead: str | None = None) -> dict[str, bytes]:
         """The script, and any copies of data that it reads. `instead` replaces the analyses."""
-        work = self._analyses() if instead is None else [Section("Check", instead)]
+        work = (
+            self._analyses() if instead is None else [_section("Check", [instead, _WRITE_TABLES])]
+        )
         sections, preface = self._sections(work), _PREFACE.format(version=pyteh.__version__)
         if self._markdown:
             head = f'---\ntitle: "A pyteh plan in plain R"\noutput: html_document\n---\n\n{preface}'

@@ -12,7 +12,9 @@ def test_python_agrees_with_plain_r(case, tmp_path):
     check = check_case(case, jobs=1)
     assert check.passed, check.summary()
     page = save_record("Validation", [check, check], tmp_path, overwrite=False).read_text()
-    assert f"R {check.versions['R']}" in page
+    signs = {"R": "", "mice": "'mice'", "lme4": "'random':", "glmnet": "'lasso'"}
+    for software in (name for name, sign in signs.items() if sign in str(case)):
+        assert f"{software} {check.versions[software]}" in page
 
 
 def test_the_cases_name_every_learner():

@@ -19,11 +19,11 @@ _SMALL, _LARGE, _TREES = 20_000, 200_000, 50
 
 def _simulated(n: int) -> Trial:
     data = seaquamat_like(n)
-    roles = {"outcome": "died", "treatment": "arm"}
-    candidates = [name for name in data if name not in roles.values()]
+    candidates = [name for name in data if name not in ("died", "arm")]
     return Trial(
         data,
-        **roles,
+        outcome="died",
+        treatment="arm",
         standard="artesunate",
         candidates=candidates,
         better="lower",
