@@ -8,12 +8,11 @@ from pyteh.jit import helper, kernel
 from pyteh.learners.forest import counting, gini
 from pyteh.learners.forest.ordering import RankSet, order_rows, rank_set, ranks
 from pyteh.learners.forest.trees import (
-    BATCH_ROWS,
     LEAF,
     NUMERIC,
     OutOfBag,
     Trees,
-    add_tree,
+    add_out_of_bag,
     grow_in_blocks,
     has_room,
     out_of_bag,
@@ -210,14 +209,7 @@ def _vote_out_of_bag(
     data: Training, tree: Growth, trees: Trees, root: int, bag: OutOfBag, twister: Twister
 ) -> None:
     """randomForest spends draws on ties in these votes, so the stream depends on them."""
-    for first in range(0, len(data.label), BATCH_ROWS):
-        count = 0
-        for row in range(first, min(first + BATCH_ROWS, len(data.label))):
-            left_out = tree.weights[row, 0] + tree.weights[row, 1] == 0
-            bag.descent.rows[count] = row
-            bag.times[row] += left_out
-            count += left_out
-        add_tree(trees, root, data.x, bag.descent, count, 0, bag.totals)
+    add_out_of_bag(trees, root, data.x, tree.draws, bag)
     draws = 0
     for row in range(len(data.label)):
         draws += (bag.times[row] > 0) * (1 + (2 * bag.totals[row] >= bag.times[row]))

@@ -12,7 +12,7 @@ from pyteh.learners.forest.trees import (
     NUMERIC,
     OutOfBag,
     Trees,
-    add_tree,
+    add_out_of_bag,
     grow_in_blocks,
     has_room,
     out_of_bag,
@@ -204,12 +204,7 @@ def _grow_block(
         root = trees.roots[grown]
         _bootstrap(tree, twister)
         nodes, subset = _grow_tree(data, tree, trees, root, subset, twister)
-        count = 0
-        for row in range(len(data.y)):
-            bag.descent.rows[count] = row
-            bag.times[row] += tree.draws[row] == 0
-            count += tree.draws[row] == 0
-        add_tree(trees, root, data.x, bag.descent, count, 0, bag.totals)
+        add_out_of_bag(trees, root, data.x, tree.draws, bag)
         grown += 1
         trees.roots[grown] = root + nodes
     return grown, subset

@@ -133,7 +133,7 @@ def _add_prediction(prediction: float, rows: np.ndarray, totals: np.ndarray) -> 
 
 
 @helper
-def add_tree(
+def _add_tree(
     trees: Trees,
     root: int,
     x: np.ndarray,
@@ -178,6 +178,21 @@ def add_tree(
             end = middle
 
 
+@helper
+def add_out_of_bag(
+    trees: Trees, root: int, x: np.ndarray, draws: np.ndarray, bag: OutOfBag
+) -> None:
+    """Add one tree's prediction to the `bag`, for the rows that its bootstrap never drew."""
+    for first in range(0, len(draws), BATCH_ROWS):
+        count = 0
+        for row in range(first, min(first + BATCH_ROWS, len(draws))):
+            left_out = draws[row] == 0
+            bag.descent.rows[count] = row
+            bag.times[row] += left_out
+            count += left_out
+        _add_tree(trees, root, x, bag.descent, count, 0, bag.totals)
+
+
 @kernel
 def _add_trees(trees: Trees, x: np.ndarray, work: Descent, pairs: int, totals: np.ndarray) -> None:
     n = len(totals) - pairs
@@ -186,7 +201,7 @@ def _add_trees(trees: Trees, x: np.ndarray, work: Descent, pairs: int, totals: n
         for tree in range(len(trees.roots) - 1):
             for i in range(count):
                 work.rows[i] = first + i
-            add_tree(trees, trees.roots[tree], x, work, count, pairs, totals)
+            _add_tree(trees, trees.roots[tree], x, work, count, pairs, totals)
 
 
 def mean_prediction(forest: list[Trees], x: np.ndarray) -> np.ndarray:
