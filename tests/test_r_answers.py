@@ -8,12 +8,16 @@ from tests.support import ROOT, r_answers
 FOLDER = ROOT / "tests" / "r_answers"
 
 
+def _leaves(answer, path=""):
+    if isinstance(answer, dict | list) and answer:
+        for key, part in answer.items() if isinstance(answer, dict) else enumerate(answer):
+            yield from _leaves(part, f"{path}/{key}")
+    else:
+        yield path, answer
+
+
 def _agree(fresh, stored):
-    """Another BLAS may change the last digits."""
-    if isinstance(stored, dict):
-        return fresh.keys() == stored.keys() and all(_agree(fresh[k], stored[k]) for k in stored)
-    if isinstance(stored, list):
-        return len(fresh) == len(stored) and all(map(_agree, fresh, stored))
+    """Another processor or BLAS may change the last digits."""
     if isinstance(stored, float):
         return fresh == pytest.approx(stored, rel=1e-6, abs=1e-10)
     return fresh == stored
@@ -25,4 +29,7 @@ def test_the_stored_answers_are_what_r_gives(topic, tmp_path):
     subprocess.run(
         ["Rscript", FOLDER / "regenerate.R", tmp_path, topic], check=True, capture_output=True
     )
-    assert _agree(json.loads((tmp_path / f"{topic}.json").read_text("utf-8")), r_answers(topic))
+    fresh = dict(_leaves(json.loads((tmp_path / f"{topic}.json").read_text("utf-8"))))
+    stored = dict(_leaves(r_answers(topic)))
+    assert fresh.keys() == stored.keys()
+    assert {at: (fresh[at], stored[at]) for at in stored if not _agree(fresh[at], stored[at])} == {}

@@ -12,8 +12,25 @@ external$y <- with(external, rbinom(n, 1, plogis(
     rnorm(15, 0, 0.8)[3 * country - 3 + ward]
 )))
 external$idle <- ave(external$y, external$y, FUN = seq_along) %% 4 # the same risk at each level
+
+# A search without derivatives stops where rounding hides the slope, which is at another sixth
+# decimal on each processor. Newton steps on lme4's own deviance go on to the minimum.
+search_then_newton <- function(fn, par, lower, upper, control = list(), ...) {
+  par <- minqa::bobyqa(par, fn, lower, upper, list(rhobeg = 1e-3, rhoend = 1e-9))$par
+  free <- par > lower + 1e-4 # lme4's threshold for a singular fit
+  par[!free] <- lower[!free]
+  deviance <- function(values) fn(replace(par, free, values))
+  curvature <- optimHess(par[free], deviance)
+  steps <- diag(0.03 / sqrt(diag(curvature)), sum(free))
+  slope <- function(step) {
+    rise <- function(times) deviance(par[free] + times * step) - deviance(par[free] - times * step)
+    (8 * rise(1) - rise(2)) / (12 * sum(step))
+  }
+  for (round in 1:4) par[free] <- par[free] - solve(curvature, apply(steps, 1, slope))
+  list(par = par, fval = fn(par), conv = 0, message = "")
+}
 mixed <- function(random) {
-  control <- lme4::glmerControl("bobyqa", tolPwrss = 1e-12, optCtrl = list(rhoend = 1e-9))
+  control <- lme4::glmerControl(list("bobyqa", search_then_newton), tolPwrss = 1e-12)
   fit <- suppressMessages(lme4::glmer(
     reformulate(c("x", "coma", random), "y"), external, binomial, control = control
   ))
