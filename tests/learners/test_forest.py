@@ -5,8 +5,9 @@ import pytest
 import r_bridge
 from pyteh import InputError
 from pyteh.learners import RandomForestClassifier, RandomForestRegressor
+from pyteh.learners.forest.bins import BYTE_BINS
+from pyteh.learners.forest.bootstrap import class_weights
 from pyteh.learners.forest.quicksort import quick_order
-from pyteh.learners.forest.trees import BATCH_ROWS
 from pyteh.rng import RandomStream
 from tests.support import r_answers
 
@@ -57,10 +58,14 @@ def test_random_forests_equal_live_r(seed):
 
 
 @pytest.mark.r
-def test_a_trial_of_several_batches_equals_live_r_under_both_arms():
-    rng, n = np.random.default_rng(0), 2 * BATCH_ROWS + 1
-    x = _mixed(rng, n).assign(arm=rng.integers(2, size=n))
-    y = (rng.logistic(size=n) < x["a"] * x["arm"]).astype(int)
+@pytest.mark.parametrize("exact_weights", [True, False])
+def test_a_large_trial_equals_live_r_under_both_arms(exact_weights):
+    rng, n = np.random.default_rng(0), 20_000
+    around_a_byte = {f"v{k}": rng.integers(k, size=n) for k in (BYTE_BINS, BYTE_BINS + 1)}
+    x = _mixed(rng, n).assign(**around_a_byte, arm=rng.integers(2, size=n))
+    y = (rng.logistic(size=n) < x["a"] * x["arm"]).to_numpy(dtype=int)
+    while (class_weights(y) == 1).all() != exact_weights:
+        x, y = x[:-1], y[:-1]
     both = pd.concat([x.assign(arm=0), x.assign(arm=1)])
     streams = RandomStream(0), RandomStream(0)
     own = RandomForestClassifier(4, random_state=streams[0]).fit(x, y)
@@ -87,6 +92,14 @@ def test_a_regression_forest_finds_steps_in_numbers_and_factors():
     forest = RandomForestRegressor(30, max_features=4, random_state=1).fit(x, y)
     assert forest.predict(x) == pytest.approx(y, abs=1e-3)
     assert forest.oob_prediction_ == pytest.approx(y, abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", [RandomForestClassifier, RandomForestRegressor])
+@pytest.mark.parametrize("levels", [BYTE_BINS, BYTE_BINS + 1])
+def test_the_last_of_many_levels_is_told_from_the_first(kind, levels):
+    codes = np.repeat(np.arange(levels), 20)
+    x, y = pd.DataFrame({"site": pd.Categorical(codes)}), (codes == levels - 1).astype(int)
+    assert np.array_equal(kind(5, random_state=1).fit(x, y).predict(x), y)
 
 
 def test_many_levels_work_natively_and_are_refused_for_r():

@@ -60,7 +60,7 @@ class Forest(TabularEstimator):
         raise NotImplementedError
 
     def _mean(self, x: np.ndarray) -> np.ndarray:
-        return mean_prediction(self.forest_, x)
+        return mean_prediction(self.forest_, x, self._levels)
 
 
 class RandomForestClassifier(Forest, BinaryClassifier):

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyteh.jit import helper
+from pyteh.learners.forest.bins import Column, bin_at
+from pyteh.learners.forest.bootstrap import Sample, weights_of
 from pyteh.learners.forest.quicksort import STACK_SHAPE, quicksort
 from pyteh.rng.twister import Twister, uniform
 
@@ -42,8 +44,8 @@ def level_totals(levels: int) -> LevelTotals:
 @helper
 def search_numeric(
     ordered: np.ndarray,
-    values: np.ndarray,
-    weights: np.ndarray,
+    column: Column,
+    sample: Sample,
     totals: tuple[float, float],
     best: float,
     twister: Twister,
@@ -52,10 +54,10 @@ def search_numeric(
     left0, left1, left_squares, left_weight = 0.0, 0.0, 0.0, 0.0
     right0, right1 = totals
     right_squares, right_weight = right0 * right0 + right1 * right1, right0 + right1
-    cut, ties = NO_CUT, 1
+    cut, ties, above = NO_CUT, 1, bin_at(column, ordered[0])
     for i in range(len(ordered) - 1):
-        row = ordered[i]
-        weight0, weight1 = weights[row, 0], weights[row, 1]
+        below, above = above, bin_at(column, ordered[i + 1])
+        weight0, weight1 = weights_of(sample, ordered[i])
         left_squares += weight0 * (2 * left0 + weight0) + weight1 * (2 * left1 + weight1)
         right_squares += weight0 * (weight0 - 2 * right0) + weight1 * (weight1 - 2 * right1)
         left_weight += weight0 + weight1
@@ -65,10 +67,7 @@ def search_numeric(
         # Most cuts fail this test, which needs no division. Its left side is positive, so the last
         # factor rules out a cut between equal values without a branch.
         scaled = left_squares * right_weight + right_squares * left_weight
-        if (
-            scaled * (values[row] < values[ordered[i + 1]])
-            < best * MARGIN * left_weight * right_weight
-        ):
+        if scaled * (below < above) < best * MARGIN * left_weight * right_weight:
             continue
         score = left_squares / left_weight + right_squares / right_weight
         if score >= best:
@@ -156,8 +155,8 @@ def _search_by_share(
 @helper
 def search_factor(
     rows: np.ndarray,
-    codes: np.ndarray,
-    weights: np.ndarray,
+    column: Column,
+    sample: Sample,
     totals: tuple[float, float],
     best: float,
     work: LevelTotals,
@@ -168,10 +167,9 @@ def search_factor(
     for level in range(len(by_level)):
         by_level[level, 0] = by_level[level, 1] = 0.0
     for i in range(len(rows)):
-        row = rows[i]
-        code = codes[row]
-        by_level[code, 0] += weights[row, 0]
-        by_level[code, 1] += weights[row, 1]
+        code, (weight0, weight1) = bin_at(column, rows[i]), weights_of(sample, rows[i])
+        by_level[code, 0] += weight0
+        by_level[code, 1] += weight1
     if len(by_level) <= MOST_LEVELS_FOR_ALL_SUBSETS:
         return _search_subsets(by_level, totals, best, goes_left)
     return _search_by_share(by_level, totals, best, work, goes_left)

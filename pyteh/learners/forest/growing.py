@@ -6,6 +6,8 @@ import numpy as np
 
 from pyteh.jit import helper, kernel
 from pyteh.learners.forest import counting, gini
+from pyteh.learners.forest.bins import Bins, bin_at, bins_of, column_of
+from pyteh.learners.forest.bootstrap import Sample, class_weights, draw, empty_sample, weights_of
 from pyteh.learners.forest.ordering import RankSet, order_rows, rank_set, ranks
 from pyteh.learners.forest.trees import (
     LEAF,
@@ -25,14 +27,10 @@ _NO_SCORE = 1e-9
 
 
 class Training(NamedTuple):
-    x: np.ndarray  # float64[columns, rows]; a factor holds its codes
+    bins: Bins
     levels: np.ndarray  # int64 a column; 0 for a number
-    label: np.ndarray  # uint8 a row
-    class_weight: np.ndarray  # float64[2]
-    counted: bool  # whether both are exactly 1, so that the order of sums does not matter
+    counted: bool  # whether both class weights are exactly 1, so that sums may be in any order
     rank: np.ndarray  # uint32[columns, rows]
-    row_at: np.ndarray  # uint32[columns, rows], the inverse of `rank`
-    bins: counting.Bins
     columns_tried: int
     node_size: int
 
@@ -40,43 +38,27 @@ class Training(NamedTuple):
 class Growth(NamedTuple):
     """The state of the tree being grown."""
 
-    weights: np.ndarray  # float64[rows, 2]: a row's weight in the bootstrap, under its class
-    draws: np.ndarray  # int64 a row: the same as whole numbers, for `counting`
+    sample: Sample
+    drawn: np.ndarray  # bool a row
     rows: np.ndarray  # uint32: the distinct rows drawn, grouped by node
     ranges: np.ndarray  # int64[nodes, 2]: each node's part of `rows`
     totals: np.ndarray  # float64[nodes, 2]: each node's class weights
     pool: np.ndarray  # int64 a column
-    ordered: (
-        np.ndarray
-    )  # uint32[2, rows]: a node's rows or bins, by the best and the current column
+    ordered: np.ndarray  # uint32[2, rows]: a node's rows or bins, by the best and current columns
     rank_set: RankSet
+    tally: np.ndarray  # int64 a bin: its draws; all zero between searches
     level_totals: gini.LevelTotals
 
 
 @helper
-def _bootstrap(data: Training, tree: Growth, twister: Twister) -> None:
-    """Draw rows until both classes are among them, and make the root of those rows."""
-    n = len(data.label)
-    total0, total1 = 0.0, 0.0
-    while total0 == 0 or total1 == 0:
-        total0, total1 = 0.0, 0.0
-        for row in range(n):
-            tree.weights[row, 0] = tree.weights[row, 1] = 0.0
-        for _ in range(n):
-            drawn = np.uint32(rounded_index(twister, n))
-            label = data.label[drawn]
-            weight = data.class_weight[label]
-            tree.weights[drawn, label] += weight
-            total0 += weight * (1 - label)
-            total1 += weight * label
+def _plant_root(tree: Growth, twister: Twister) -> None:
+    tree.totals[0, 0], tree.totals[0, 1] = draw(tree.sample, twister)
     distinct = 0
-    for row in range(n):
-        draws = int(tree.weights[row, 0] + tree.weights[row, 1] + 0.5)
-        tree.draws[row] = draws + (draws * data.label[row] << counting.SECOND_CLASS)
+    for row in range(len(tree.rows)):
         tree.rows[distinct] = row
-        distinct += draws > 0
+        tree.drawn[row] = tree.sample.kind[row] > 1
+        distinct += tree.drawn[row]
     tree.ranges[0, 0], tree.ranges[0, 1] = 0, distinct
-    tree.totals[0, 0], tree.totals[0, 1] = total0, total1
 
 
 @helper
@@ -97,40 +79,41 @@ def _split_node(
         remaining = len(tree.pool) - tried
         at = rounded_index(twister, remaining)
         column, tree.pool[at] = tree.pool[at], tree.pool[remaining - 1]
+        values = column_of(data.bins, column)
         if data.levels[column]:
-            codes = data.bins.of_row[column]
             goes_left = trees.goes_left[subset : subset + data.levels[column]]
             score = gini.search_factor(
-                rows, codes, tree.weights, totals, best, tree.level_totals, goes_left
+                rows, values, tree.sample, totals, best, tree.level_totals, goes_left
             )
             if score > best:
                 best, best_column = score, column
             continue
         ordered = tree.ordered[current]
         if counted:
-            filled = counting.fill_bins(data.bins, column, rows, tree.draws, tree.rank_set, ordered)
-            best, cut = counting.search_bins(
-                ordered[:filled], data.bins.draws, totals, best, twister
+            filled = counting.fill_bins(
+                data.bins, column, rows, tree.sample, tree.tally, tree.rank_set, ordered
             )
+            best, cut = counting.search_bins(ordered[:filled], tree.tally, totals, best, twister)
         else:
-            ordered, values = ordered[: len(rows)], data.x[column]
-            order_rows(rows, data.rank[column], data.row_at[column], tree.rank_set, ordered)
-            best, cut = gini.search_numeric(ordered, values, tree.weights, totals, best, twister)
+            ordered = ordered[: len(rows)]
+            order_rows(rows, data.rank[column], tree.rank_set, ordered)
+            best, cut = gini.search_numeric(ordered, values, tree.sample, totals, best, twister)
         if cut != gini.NO_CUT:
             best_column, best_cut, current = column, cut, 1 - current
 
     trees.column[root + node] = best_column
     if best_column == LEAF:
         return 0
+    chosen = column_of(data.bins, best_column)
     if data.levels[best_column]:
         trees.subset[root + node] = subset
-        return partition(trees, root + node, data.bins.of_row, rows, tree.ordered[0])
+        return partition(trees, root + node, chosen, bin_at, rows, tree.ordered[0])
     ordered, left = tree.ordered[1 - current], best_cut + 1
-    values = data.bins.value[best_column] if counted else data.x[best_column]
-    below, above = values[ordered[best_cut]], values[ordered[best_cut + 1]]
+    numbers = chosen.value if counted else chosen.x
+    below, above = numbers[ordered[best_cut]], numbers[ordered[best_cut + 1]]
     if counted:  # By the bin below, because the midpoint may round up to the value above.
         trees.value[root + node] = ordered[best_cut]
-        left = partition(trees, root + node, data.bins.of_row, rows, ordered)
+        left = partition(trees, root + node, chosen, bin_at, rows, ordered)
     else:
         for i in range(len(rows)):
             rows[i] = ordered[i]
@@ -143,8 +126,8 @@ def _sum_weights(tree: Growth, node: int) -> None:
     total0, total1 = 0.0, 0.0
     rows = tree.rows[tree.ranges[node, 0] : tree.ranges[node, 1]]
     for i in range(len(rows)):
-        total0 += tree.weights[rows[i], 0]
-        total1 += tree.weights[rows[i], 1]
+        weight0, weight1 = weights_of(tree.sample, rows[i])
+        total0, total1 = total0 + weight0, total1 + weight1
     tree.totals[node, 0], tree.totals[node, 1] = total0, total1
 
 
@@ -160,7 +143,7 @@ def _add_children(data: Training, tree: Growth, node: int, left: int, middle: in
     left_is_larger = middle - start > end - middle
     smaller, larger = left + left_is_larger, left + 1 - left_is_larger
     rows = tree.rows[tree.ranges[smaller, 0] : tree.ranges[smaller, 1]]
-    tree.totals[smaller, 0], tree.totals[smaller, 1] = counting.class_totals(rows, tree.draws)
+    tree.totals[smaller, 0], tree.totals[smaller, 1] = counting.class_totals(rows, tree.sample)
     for label in range(2):
         tree.totals[larger, label] = tree.totals[node, label] - tree.totals[smaller, label]
 
@@ -209,9 +192,9 @@ def _vote_out_of_bag(
     data: Training, tree: Growth, trees: Trees, root: int, bag: OutOfBag, twister: Twister
 ) -> None:
     """randomForest spends draws on ties in these votes, so the stream depends on them."""
-    add_out_of_bag(trees, root, data.x, tree.draws, bag)
+    add_out_of_bag(trees, root, data.bins, tree.drawn, bag)
     draws = 0
-    for row in range(len(data.label)):
+    for row in range(len(tree.rows)):
         draws += (bag.times[row] > 0) * (1 + (2 * bag.totals[row] >= bag.times[row]))
     skip(twister, draws)
 
@@ -223,7 +206,7 @@ def _grow_block(
     grown, subset = 0, 0
     while has_room(trees, grown, subset, len(tree.ranges), len(tree.level_totals.shares)):
         root = trees.roots[grown]
-        _bootstrap(data, tree, twister)
+        _plant_root(tree, twister)
         nodes, subset = _grow_tree(data, tree, trees, root, subset, twister)
         _label_leaves(tree, trees, root, nodes, twister)
         if nodes > 1:  # A tree that is only a root is grown again.
@@ -231,27 +214,6 @@ def _grow_block(
             grown += 1
             trees.roots[grown] = root + nodes
     return grown, subset
-
-
-def _training(
-    x: np.ndarray, levels: np.ndarray, label: np.ndarray, columns_tried: int, node_size: int
-) -> Training:
-    n = len(label)
-    rank, row_at = ranks(x)
-    class_rows = np.bincount(label, minlength=2).astype(float)
-    class_weight = class_rows / n * n / class_rows  # Not always 1: randomForest's rounding.
-    return Training(
-        x=x,
-        levels=levels,
-        label=label.astype(np.uint8),
-        class_weight=class_weight,
-        counted=bool((class_weight == 1).all()),
-        rank=rank,
-        row_at=row_at,
-        bins=counting.bins(x, levels, rank, row_at),
-        columns_tried=int(columns_tried),
-        node_size=int(node_size),
-    )
 
 
 def grow_forest(
@@ -265,17 +227,21 @@ def grow_forest(
     twister: Twister,
 ) -> list[Trees]:
     """Grow the forest in blocks of trees. Some column must vary, and both classes occur."""
-    data = _training(x, levels, label, columns_tried, node_size)
     n, most_nodes, most_levels = len(label), 2 * len(label) + 1, int(levels.max())
+    counted = bool((class_weights(label) == 1).all())
+    data = Training(
+        bins_of(x, levels), levels, counted, ranks(x), int(columns_tried), int(node_size)
+    )
     tree = Growth(
-        weights=np.empty((n, 2)),
-        draws=np.empty(n, dtype=np.int64),
+        sample=empty_sample(label),
+        drawn=np.empty(n, dtype=np.bool_),
         rows=np.empty(n, dtype=np.uint32),
         ranges=np.empty((most_nodes, 2), dtype=np.int64),
         totals=np.empty((most_nodes, 2)),
         pool=np.empty(len(x), dtype=np.int64),
         ordered=np.empty((2, n), dtype=np.uint32),
         rank_set=rank_set(n),
+        tally=np.zeros(n, dtype=np.int64),
         level_totals=gini.level_totals(most_levels),
     )
     bag = out_of_bag(n)

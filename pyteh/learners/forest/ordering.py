@@ -18,21 +18,23 @@ class RankSet(NamedTuple):
 
     bits: np.ndarray  # uint64, a bit a rank
     occupied: np.ndarray  # uint64, a bit a word of `bits`, so that empty stretches cost nothing
+    row_at: np.ndarray  # uint32 a rank. One for all columns stays in the cache.
     few: np.ndarray  # uint32[_FEW_ROWS]
 
 
-def ranks(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each column of the data, every row's rank, and the row at every rank."""
-    row_at = np.array([quick_order(values) for values in x])
-    rank = np.empty_like(row_at)
-    np.put_along_axis(rank, row_at, np.arange(x.shape[1], dtype=np.uint32), axis=1)
-    return rank, row_at
+def ranks(x: np.ndarray) -> np.ndarray:
+    """For each column of the data, every row's rank."""
+    rank = np.empty(x.shape, dtype=np.uint32)
+    for column, values in enumerate(x):
+        rank[column, quick_order(values)] = np.arange(len(values))
+    return rank
 
 
 def rank_set(rows: int) -> RankSet:
     return RankSet(
         bits=np.zeros(rows // 64 + 1, dtype=np.uint64),
         occupied=np.zeros(rows // 4096 + 1, dtype=np.uint64),
+        row_at=np.empty(rows, dtype=np.uint32),
         few=np.zeros(_FEW_ROWS, dtype=np.uint32),
     )
 
@@ -57,32 +59,31 @@ def set_rank(scratch: RankSet, place: int) -> None:
 
 
 @helper
-def read_ranks(scratch: RankSet, row_at: np.ndarray, out: np.ndarray) -> int:
-    """Empty the set into `out`, as the entries of `row_at` in ascending order. Returns how many."""
+def read_ranks(scratch: RankSet, size: int, out: np.ndarray) -> int:
+    """Empty a set of ranks below `size` into `out`, in ascending order. Returns how many."""
     filled = 0
-    for group in range(len(scratch.occupied)):
+    for group in range((size >> 12) + 1):
         words, scratch.occupied[group] = scratch.occupied[group], 0
         while words:
             word = np.uint32(64 * group + np.uint32(trailing_zeros(words)))
             words &= words - _ONE
             bits, scratch.bits[word] = scratch.bits[word], 0
             while bits:
-                out[np.uint32(filled)] = row_at[
-                    np.uint32(64 * word + np.uint32(trailing_zeros(bits)))
-                ]
+                out[np.uint32(filled)] = 64 * word + np.uint32(trailing_zeros(bits))
                 bits &= bits - _ONE
                 filled += 1
     return filled
 
 
 @helper
-def order_rows(
-    rows: np.ndarray, rank: np.ndarray, row_at: np.ndarray, scratch: RankSet, out: np.ndarray
-) -> None:
-    """Write `rows` to `out` by ascending `rank`, of which `row_at` is the inverse."""
+def order_rows(rows: np.ndarray, rank: np.ndarray, scratch: RankSet, out: np.ndarray) -> None:
+    """Write `rows` to `out` by ascending `rank`."""
     if len(rows) <= _FEW_ROWS:
         _order_few(rows, rank, scratch.few, out)
-    else:
-        for i in range(len(rows)):
-            set_rank(scratch, rank[rows[i]])
-        read_ranks(scratch, row_at, out)
+        return
+    for i in range(len(rows)):
+        place = rank[rows[i]]
+        scratch.row_at[place] = rows[i]
+        set_rank(scratch, place)
+    for i in range(read_ranks(scratch, len(rank), out)):
+        out[i] = scratch.row_at[out[i]]

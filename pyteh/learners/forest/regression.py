@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyteh.jit import helper, kernel
+from pyteh.learners.forest.bins import Bins, bins_of, column_of, value_at
 from pyteh.learners.forest.ordering import RankSet, order_rows, rank_set, ranks
 from pyteh.learners.forest.quicksort import STACK_SHAPE, quicksort
 from pyteh.learners.forest.trees import (
@@ -24,12 +25,11 @@ _NO_CUT = -1
 
 
 class Training(NamedTuple):
-    x: np.ndarray  # float64[columns, rows]; a factor holds its codes
+    bins: Bins
     levels: np.ndarray  # int64 a column; 0 for a number
     y: np.ndarray  # float64 a row
     mean: float  # of y
     rank: np.ndarray  # uint32[columns, rows]
-    row_at: np.ndarray  # uint32[columns, rows], the inverse of `rank`
     columns_tried: int
     node_size: int
 
@@ -154,14 +154,14 @@ def _choose_split(
         remaining = len(tree.pool) - tried
         place = rounded_index(twister, remaining)
         column, tree.pool[place] = tree.pool[place], tree.pool[remaining - 1]
-        values = data.x[column]
+        values = data.bins.x[column]
         if data.levels[column]:
             goes_left = trees.goes_left[subset : subset + data.levels[column]]
             gain = _search_factor(rows, values, tree, size, overall, best, goes_left)
             if gain > best:
                 best, trees.column[at], trees.subset[at] = gain, column, subset
         else:
-            order_rows(rows, data.rank[column], data.row_at[column], tree.rank_set, ordered)
+            order_rows(rows, data.rank[column], tree.rank_set, ordered)
             best, cut = _search_numeric(ordered, values, tree, size, best)
             if cut != _NO_CUT:
                 below, above = values[ordered[cut]], values[ordered[cut + 1]]
@@ -185,7 +185,8 @@ def _grow_tree(
         if varies and (node == 0 or size > data.node_size):
             _choose_split(data, tree, trees, at, rows, size, subset, twister)
         if trees.column[at] != LEAF:
-            middle = start + partition(trees, at, data.x, rows, tree.ordered)
+            column = column_of(data.bins, trees.column[at])
+            middle = start + partition(trees, at, column, value_at, rows, tree.ordered)
             trees.left[at] = root + nodes
             subset += data.levels[trees.column[at]]
             tree.ranges[nodes, 0], tree.ranges[nodes, 1] = start, middle
@@ -204,7 +205,7 @@ def _grow_block(
         root = trees.roots[grown]
         _bootstrap(tree, twister)
         nodes, subset = _grow_tree(data, tree, trees, root, subset, twister)
-        add_out_of_bag(trees, root, data.x, tree.draws, bag)
+        add_out_of_bag(trees, root, data.bins, tree.draws, bag)
         grown += 1
         trees.roots[grown] = root + nodes
     return grown, subset
@@ -223,7 +224,13 @@ def grow_regression_forest(
     """The trees, and each row's mean prediction by those that left it out (NaN if none did)."""
     n, most_levels = len(y), int(levels.max())
     data = Training(
-        x, levels, np.array(y), float(y.mean()), *ranks(x), int(columns_tried), int(node_size)
+        bins_of(x, levels),
+        levels,
+        np.array(y),
+        float(y.mean()),
+        ranks(x),
+        int(columns_tried),
+        int(node_size),
     )
     tree = Growth(
         draws=np.empty(n),

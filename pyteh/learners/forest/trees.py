@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pyteh.jit import helper, kernel
+from pyteh.learners.forest.bins import Bins, Column, bin_at, bins_of, column_of, value_at
 
 LEAF = -1
 NUMERIC = -1
 # Trees are grown in blocks of about this many nodes, since their size is not known beforehand.
 _BLOCK_NODES = 1 << 17
-# Rows go down a tree in batches of this many, so that their values stay in the processor's cache.
-BATCH_ROWS = 1 << 14
+# Who goes down a branch: the rows, their twins, or both. See `_add_tree`.
+_ROWS, _TWINS, _BOTH = 1, 2, 3
 
 
 class Trees(NamedTuple):
@@ -31,7 +32,7 @@ class Descent(NamedTuple):
 
     rows: np.ndarray  # uint32 a row
     spare: np.ndarray  # uint32 a row
-    pending: np.ndarray  # int64[depth, 3]: node, and the range of `rows` that reached it
+    pending: np.ndarray  # int64[depth, 4]: a node, the range of `rows` that reached it, and who
 
 
 class OutOfBag(NamedTuple):
@@ -65,11 +66,11 @@ def _trimmed(trees: Trees, count: int, levels: int) -> Trees:
 
 
 def descent(rows: int) -> Descent:
-    # Pending ranges are disjoint and never empty, so there are at most as many as rows.
+    # Pending ranges are never empty, and disjoint but for the one that holds the twins.
     return Descent(
         rows=np.empty(rows, dtype=np.uint32),
         spare=np.empty(rows, dtype=np.uint32),
-        pending=np.empty((rows + 1, 3), dtype=np.int64),
+        pending=np.empty((rows + 1, 4), dtype=np.int64),
     )
 
 
@@ -102,25 +103,32 @@ def has_room(trees: Trees, grown: int, subset: int, most_nodes: int, most_levels
 
 
 @helper
-def partition(trees: Trees, node: int, x: np.ndarray, rows: np.ndarray, spare: np.ndarray) -> int:
+def partition(
+    trees: Trees,
+    node: int,
+    column: Column,
+    read: Callable[[Column, int], float],
+    rows: np.ndarray,
+    spare: np.ndarray,
+) -> int:
     """Move the rows that go left to the front, keeping their order, and count them.
 
-    Every row is written to both sides, and only one side advances: a branch would be mispredicted
-    half the time.
+    `read` is `value_at`, or `bin_at` if the node's threshold is a bin. Every row is written to both
+    sides, and only one side advances: a branch would be mispredicted half the time.
     """
-    values, threshold, subset = x[trees.column[node]], trees.value[node], trees.subset[node]
+    threshold, subset = trees.value[node], trees.subset[node]
     left = 0
     if subset == NUMERIC:
         for i in range(len(rows)):
             row = rows[i]
             rows[np.uint32(left)] = spare[np.uint32(i - left)] = row
-            left += values[row] <= threshold
+            left += read(column, row) <= threshold
     else:
         goes_left = trees.goes_left[subset:]
         for i in range(len(rows)):
             row = rows[i]
             rows[np.uint32(left)] = spare[np.uint32(i - left)] = row
-            left += goes_left[np.uint32(values[row])]
+            left += goes_left[bin_at(column, row)]
     for i in range(len(rows) - left):
         rows[np.uint32(left + i)] = spare[i]
     return left
@@ -133,82 +141,75 @@ def _add_prediction(prediction: float, rows: np.ndarray, totals: np.ndarray) -> 
 
 
 @helper
+def _postpone(work: Descent, depth: int, node: int, start: int, end: int, who: int) -> int:
+    pending = work.pending[depth]
+    pending[0], pending[1], pending[2], pending[3] = node, start, end, who
+    return depth + 1
+
+
+@helper
 def _add_tree(
-    trees: Trees,
-    root: int,
-    x: np.ndarray,
-    work: Descent,
-    count: int,
-    pairs: int,
-    totals: np.ndarray,
+    trees: Trees, root: int, bins: Bins, work: Descent, count: int, who: int, totals: np.ndarray
 ) -> None:
     """Add one tree's prediction to `totals`, for the first `count` of `work.rows`.
 
-    Unless `pairs` is 0, each row has a twin `pairs` rows on that differs in the last column alone.
-    It stands for its twin until a split on that column. Then both go on, in the rest of `work.rows`.
+    If `who` is _BOTH, each row has a twin that differs in the last column alone. The twins' values
+    of it are one more column of `bins`, and their totals follow the rows'. The two go down together
+    until a split on that column, and from there one after the other.
     """
     node, start, end, depth = root, 0, count, 0
+    differing, twins_totals = len(bins.x) - 2, totals[bins.x.shape[1] :]
     while True:
-        rows, paired = work.rows[start:end], start < pairs
-        if trees.column[node] == LEAF:
+        rows, column = work.rows[start:end], trees.column[node]
+        if column == LEAF:
             if trees.value[node] != 0:
-                _add_prediction(trees.value[node], rows, totals)
-                if paired:
-                    _add_prediction(trees.value[node], rows, totals[pairs:])
+                if who != _TWINS:
+                    _add_prediction(trees.value[node], rows, totals)
+                if who != _ROWS:
+                    _add_prediction(trees.value[node], rows, twins_totals)
             if depth == 0:
                 return
             depth -= 1
             pending = work.pending[depth]
-            node, start, end = pending[0], pending[1], pending[2]
+            node, start, end, who = pending[0], pending[1], pending[2], pending[3]
             continue
-        if paired and trees.column[node] == len(x) - 1:
-            start, end = pairs, pairs + 2 * len(rows)
-            both = work.rows[start:end]
-            for i in range(len(rows)):
-                both[2 * i], both[2 * i + 1] = rows[i], rows[i] + pairs
-            rows = both
-        middle = start + partition(trees, node, x, rows, work.spare)
+        if who == _BOTH and column == differing:
+            depth, who = _postpone(work, depth, node, start, end, _TWINS), _ROWS
+        column += (who == _TWINS) & (column == differing)
+        middle = start + partition(trees, node, column_of(bins, column), value_at, rows, work.spare)
         node = trees.left[node]
         if middle == start:
             node += 1
         elif middle < end:
-            work.pending[depth, 0], work.pending[depth, 1] = node + 1, middle
-            work.pending[depth, 2] = end
-            depth += 1
-            end = middle
+            depth, end = _postpone(work, depth, node + 1, middle, end, who), middle
 
 
 @helper
-def add_out_of_bag(
-    trees: Trees, root: int, x: np.ndarray, draws: np.ndarray, bag: OutOfBag
-) -> None:
+def add_out_of_bag(trees: Trees, root: int, bins: Bins, draws: np.ndarray, bag: OutOfBag) -> None:
     """Add one tree's prediction to the `bag`, for the rows that its bootstrap never drew."""
-    for first in range(0, len(draws), BATCH_ROWS):
-        count = 0
-        for row in range(first, min(first + BATCH_ROWS, len(draws))):
-            left_out = draws[row] == 0
-            bag.descent.rows[count] = row
-            bag.times[row] += left_out
-            count += left_out
-        _add_tree(trees, root, x, bag.descent, count, 0, bag.totals)
+    count = 0
+    for row in range(len(draws)):
+        left_out = draws[row] == 0
+        bag.descent.rows[count] = row
+        bag.times[row] += left_out
+        count += left_out
+    _add_tree(trees, root, bins, bag.descent, count, _ROWS, bag.totals)
 
 
 @kernel
-def _add_trees(trees: Trees, x: np.ndarray, work: Descent, pairs: int, totals: np.ndarray) -> None:
-    n = len(totals) - pairs
-    for first in range(0, n, BATCH_ROWS):
-        count = min(BATCH_ROWS, n - first)
-        for tree in range(len(trees.roots) - 1):
-            for i in range(count):
-                work.rows[i] = first + i
-            _add_tree(trees, trees.roots[tree], x, work, count, pairs, totals)
+def _add_trees(trees: Trees, bins: Bins, work: Descent, who: int, totals: np.ndarray) -> None:
+    for tree in range(len(trees.roots) - 1):
+        for row in range(len(work.rows)):
+            work.rows[row] = row
+        _add_tree(trees, trees.roots[tree], bins, work, len(work.rows), who, totals)
 
 
-def mean_prediction(forest: list[Trees], x: np.ndarray) -> np.ndarray:
+def mean_prediction(forest: list[Trees], x: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """`x` has a row for each column of the data. The same patients under two arms share one pass."""
-    n = x.shape[1]
-    pairs = n // 2 if np.array_equal(x[:-1, : n // 2], x[:-1, n // 2 :]) else 0
-    totals, work = np.zeros(n), descent(n + pairs)
+    totals, half, who = np.zeros(x.shape[1]), x.shape[1] // 2, _ROWS
+    if np.array_equal(x[:-1, :half], x[:-1, half:]):
+        x, levels, who = np.vstack([x[:, :half], x[-1, half:]]), np.r_[levels, levels[-1]], _BOTH
+    bins, work = bins_of(x, levels), descent(x.shape[1])
     for trees in forest:
-        _add_trees(trees, x, work, pairs, totals)
+        _add_trees(trees, bins, work, who, totals)
     return totals / sum(len(trees.roots) - 1 for trees in forest)
