@@ -4,6 +4,7 @@ from hypothesis import given, strategies as st
 from scipy.special import expit
 from sklearn.utils.estimator_checks import check_estimator
 
+import r_bridge
 from pyteh.errors import ImpossibleFitError, InputError
 from pyteh.learners import GLMClassifier
 from pyteh.learners.lasso import LassoClassifier, LassoCox, LassoRegressor, lasso_path
@@ -40,6 +41,31 @@ def test_matches_glmnet(case):
     np.testing.assert_allclose(
         model.set_params(penalty=0.05).fit(x, y).coef_, case["fixed"], **CLOSE
     )
+
+
+@pytest.mark.r
+@pytest.mark.parametrize("rows", [12, 40, 150, 600])
+@pytest.mark.parametrize("first_day", [1, 240, 1000])
+def test_glmnets_own_risk_sets_can_be_had(rows, first_day):
+    rng = np.random.default_rng(rows)
+    x = rng.normal(size=(rows, 3))
+    y = np.column_stack([first_day + rng.integers(0, rows // 4, rows), rng.integers(0, 2, rows)])
+    code = "glmnet::glmnet(x, survival::Surv(y[, 1], y[, 2]), family = 'cox', lambda = 0.01)$beta"
+    theirs = r_bridge.evaluate(f"as.vector({code})", x=x, y=y.astype(float))
+    path = lasso_path(x, y, family="cox", penalties=[0.01], glmnet_ties=True)
+    np.testing.assert_allclose(path.coefficients[0], theirs, atol=1e-10)
+
+
+@given(st.integers(0, 999))
+def test_by_default_a_cox_path_depends_on_neither_the_unit_of_time_nor_the_order_of_rows(seed):
+    rng = np.random.default_rng(seed)
+    x, order = rng.normal(size=(60, 2)), rng.permutation(60)
+    y = np.column_stack([rng.integers(1, 9, 60), np.arange(60) % 2])
+    years, days = (
+        lasso_path(*data, family="cox", penalties=[0.01]).coefficients
+        for data in ((x, y), (x[order], y[order] * [365, 1]))
+    )
+    np.testing.assert_allclose(years, days, atol=1e-10)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")

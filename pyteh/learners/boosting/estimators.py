@@ -40,9 +40,10 @@ _stands_for_gbm = answers_for(
         "n.minobsinnode": "min_node_size",
         "weights": "fit(X, y, sample_weight=)",
         "offset": "fit(X, y, offset=)",
+        "n.cores": "serial_folds=True, for n.cores = 1",
         "distribution": "the choice of class (Laplace, AdaBoost and other losses are not offered)",
     },
-    "var.monotone train.fraction nTrain class.stratify.cv keep.data verbose n.cores",
+    "var.monotone train.fraction nTrain class.stratify.cv keep.data verbose",
 )
 
 
@@ -68,6 +69,8 @@ class GradientBoosting(TabularEstimator):
     align_cv_weights : bool
         gbm before 2.3.1 reorders the rows for each fold but not their weights, so its choice of
         trees ignores which row a weight belongs to. True keeps each weight with its row.
+    serial_folds : bool
+        R's `n.cores = 1`, with which the final model's draws go on from those of the last fold.
     random_state : int, RandomStream or None
         A seed, or a `pyteh.rng.RandomStream`, which the fit advances.
 
@@ -97,6 +100,7 @@ class GradientBoosting(TabularEstimator):
         min_node_size: int = 10,
         cv_folds: int = 0,
         align_cv_weights: bool = False,
+        serial_folds: bool = False,
         random_state: int | RandomStream | None = None,
     ) -> None:
         self.n_estimators = n_estimators
@@ -106,6 +110,7 @@ class GradientBoosting(TabularEstimator):
         self.min_node_size = min_node_size
         self.cv_folds = cv_folds
         self.align_cv_weights = align_cv_weights
+        self.serial_folds = serial_folds
         self.random_state = random_state
 
     def _settings(self) -> Settings:
@@ -113,7 +118,8 @@ class GradientBoosting(TabularEstimator):
             check_count(name, getattr(self, name))
         for name in ("learning_rate", "bag_fraction"):
             check_fraction(name, getattr(self, name), allow_one=True)
-        check_flag("align_cv_weights", self.align_cv_weights)
+        for name in ("align_cv_weights", "serial_folds"):
+            check_flag(name, getattr(self, name))
         if self.cv_folds != 0:
             check_count("cv_folds", self.cv_folds, least=2)
         return Settings(
@@ -187,9 +193,10 @@ class GradientBoosting(TabularEstimator):
             weight = data.weight[rows] if self.align_cv_weights else data.weight
             own = Data(data.x[:, rows], data.y[rows], weight, data.offset[rows])
             self._check_outcomes(own, training, "with one fold held out, ")
-            error += self._boost(own, training, RandomStream(seed)).held_out_deviance * (
-                n - training
-            )
+            fold_stream = RandomStream(seed)
+            error += self._boost(own, training, fold_stream).held_out_deviance * (n - training)
+        if self.serial_folds:
+            stream.state = fold_stream.state
         return error / n
 
     def _fit(self, data: Data) -> None:

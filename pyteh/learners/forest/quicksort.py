@@ -90,3 +90,26 @@ def quick_order(values: np.ndarray) -> np.ndarray:
     order = np.arange(len(values), dtype=np.uint32)
     quicksort(np.array(values, dtype=np.float64), order, np.empty(STACK_SHAPE, dtype=np.int64))
     return order
+
+
+@kernel
+def _sort_about_midpoints(keys: np.ndarray, items: np.ndarray, stack: np.ndarray) -> None:
+    stack[0, 0], stack[0, 1], depth = 0, len(keys) - 1, 1
+    while depth:
+        depth -= 1
+        first, last = stack[depth, 0], stack[depth, 1]
+        while first < last and (last - first >= SHORT_RANGE or first == 0):
+            left_end, right_start = _partition(keys, items, first, last, (first + last) // 2)
+            if left_end - first > last - right_start:
+                stack[depth, 0], stack[depth, 1], first = first, left_end, right_start
+            else:
+                stack[depth, 0], stack[depth, 1], last = right_start, last, left_end
+            depth += 1
+        _insertion_sort(keys, items, first, last)
+
+
+def midpoint_order(values: np.ndarray) -> np.ndarray:
+    """The order that the algorithm gives as it was published, with the pivot always midway."""
+    order, stack = np.arange(len(values), dtype=np.uint32), np.empty(STACK_SHAPE, dtype=np.int64)
+    _sort_about_midpoints(np.array(values, dtype=np.float64), order, stack)
+    return order

@@ -8,12 +8,20 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from pyteh.errors import ImpossibleFitError, InputError, check_choice, check_flag, check_fraction
+from pyteh.errors import (
+    ImpossibleFitError,
+    InputError,
+    check_choice,
+    check_count,
+    check_flag,
+    check_fraction,
+)
 from pyteh.learners.arguments import read_by_row, read_weights
 from pyteh.learners.lasso import descent, losses
+from pyteh.learners.lasso.tied_times import as_glmnet_orders
 from pyteh.stats.r_options import answers_for
 
-_PENALTIES = 100
+_LEAST_RATIO = 1e-6  # glmnet raises a smaller `lambda.min.ratio` to this
 # Up to this many columns, least squares on a tall matrix is quicker through its cross-products.
 _MOST_COLUMNS_TO_CONDENSE = 500
 
@@ -24,6 +32,8 @@ stands_for_glmnet = answers_for(
         "alpha": "l1_ratio",
         "lambda": "an estimator's penalty, or a path's penalties",
         "penalty.factor": "penalty_factors",
+        "nlambda": "a path's n_penalties",
+        "lambda.min.ratio": "a path's min_ratio",
         "thresh": "tolerance",
         "nfolds": "an estimator's cv_folds",
         "foldid": "the folds of cross_validate",
@@ -32,7 +42,7 @@ stands_for_glmnet = answers_for(
         "offset": "taken by fit",
         "family": "the choice of class",
     },
-    "nlambda lambda.min.ratio intercept dfmax pmax exclude lower.limits upper.limits maxit relax "
+    "intercept dfmax pmax exclude lower.limits upper.limits maxit relax "
     "gamma type.gaussian type.logistic type.multinomial standardize.response grouped alignment keep "
     "parallel trace.it",
 )
@@ -232,6 +242,9 @@ def lasso_path(
     sample_weight: Any = None,
     offset: Any = None,
     standardize: bool = True,
+    n_penalties: int = 100,
+    min_ratio: float | None = None,
+    glmnet_ties: bool = False,
 ) -> Path:
     """The path of R's `glmnet`.
 
@@ -246,13 +259,22 @@ def lasso_path(
     penalty_factors : array-like, optional
         One for each column; 0 leaves it unpenalised. Only their ratios count.
     penalties : array-like, optional
-        R's `lambda`. By default up to 100, from the least that keeps every penalised column at zero.
+        R's `lambda`. By default they fall from the least that keeps every penalised column at zero.
     tolerance : float
         R's `thresh`. Descent stops once no coefficient moves about this share of the null deviance.
     sample_weight, offset : array-like, optional
         Each row's weight, and a known part of its linear predictor.
     standardize : bool
         Whether the penalty acts on columns scaled to a standard deviation of 1.
+    n_penalties : int
+        R's `nlambda`: the most penalties that the default path has.
+    min_ratio : float, optional
+        R's `lambda.min.ratio`: the last of them over the first. By default it is 1e-4, or 0.01 with
+        fewer rows than columns.
+    glmnet_ties : bool
+        From a time of 256 on, glmnet 4.1 leaves out of a risk set some of the patients who are
+        censored at that very time, depending on the order of the rows. True does the same, so as to
+        repeat an analysis. False keeps them all, as Breslow's method does.
 
     Returns
     -------
@@ -269,7 +291,14 @@ def lasso_path(
     check_l1_ratio(l1_ratio)
     check_fraction("tolerance", tolerance)
     check_flag("standardize", standardize)
+    check_flag("glmnet_ties", glmnet_ties)
+    check_count("n_penalties", n_penalties, least=2)
     (rows, columns), weight = x.shape, weight / weight.mean()
+    if min_ratio is None:
+        min_ratio = 1e-2 if rows < columns else 1e-4
+    check_fraction("min_ratio", min_ratio)
+    if glmnet_ties and family == "cox":
+        y = as_glmnet_orders(y)
     factors = checked_factors(penalty_factors, columns)
 
     standard = np.array(x.T, order="C")
@@ -298,9 +327,9 @@ def lasso_path(
     if penalties is not None:
         grid = -np.sort(-non_negative("penalties", penalties)) * rows / y_scale
     elif largest > 1e-10 * rows * (1 if standardize else np.abs(standard).max(initial=1)):
-        step = 1 / (_PENALTIES - 1)
+        step = 1 / (n_penalties - 1)
         step = float(np.float32(step)) if family == "cox" else step  # as glmnet rounds it
-        grid = largest * (1e-2 if rows < columns else 1e-4) ** (step * np.arange(_PENALTIES))
+        grid = largest * max(min_ratio, _LEAST_RATIO) ** (step * np.arange(n_penalties))
     else:  # No penalised column adds anything, so all penalties have one solution.
         grid = np.zeros(1)
     shape = len(grid), len(start), len(means)

@@ -8,6 +8,8 @@ from scipy.special import expit, softmax, xlogy
 from pyteh.errors import ImpossibleFitError, InputError, check_choice
 from pyteh.learners.lasso import losses
 from pyteh.learners.lasso.path import Path, Rows, lasso_path, read_rows
+from pyteh.learners.lasso.tied_times import as_glmnet_orders
+from pyteh.stats.concordance import concordance
 from pyteh.stats.long_floats import long_sum
 
 _SMALLEST_RISK = 1e-5
@@ -17,7 +19,7 @@ _MEASURES = {
     "poisson": ("deviance", "mse", "mae"),
     "binomial": ("deviance", "class", "auc", "mse", "mae"),
     "multinomial": ("deviance", "class", "mse", "mae"),
-    "cox": ("deviance",),
+    "cox": ("deviance", "C"),
 }
 
 
@@ -31,7 +33,7 @@ class CrossValidation(NamedTuple):
     deviance, standard_error : ndarray
         R's `cvm` and `cvsd`: the mean held-out measure at each of its penalties, and its error.
     measure : str
-        What `deviance` holds. Of "auc" more is better, and of the others less.
+        What `deviance` holds. Of "auc" and "C" more is better, and of the others less.
 
     Examples
     --------
@@ -48,7 +50,7 @@ class CrossValidation(NamedTuple):
 
     def step(self, rule: str) -> int:
         """The place on the path of "lambda.min" or "lambda.1se"."""
-        loss = -self.deviance if self.measure == "auc" else self.deviance
+        loss = -self.deviance if self.measure in ("auc", "C") else self.deviance
         best = int(np.argmin(loss))
         margin = self.standard_error[best] if rule == "lambda.1se" else 0.0
         return int(np.argmax(loss <= loss[best] + margin))
@@ -63,8 +65,9 @@ def check_measure(measure: str, family: str, rows: int, folds: int) -> None:
         )
 
 
-def _cox_deviances(rows: Rows, linear: np.ndarray) -> np.ndarray:
-    response, order = losses.cox_response(rows.y, rows.weight / rows.weight.mean())
+def _cox_deviances(rows: Rows, linear: np.ndarray, glmnet_ties: bool) -> np.ndarray:
+    y = as_glmnet_orders(rows.y) if glmnet_ties else rows.y
+    response, order = losses.cox_response(y, rows.weight / rows.weight.mean())
     return np.array([losses.deviance(response, one[None]) for one in linear.T.take(order, axis=1)])
 
 
@@ -78,6 +81,15 @@ def _areas(rows: Rows, linear: np.ndarray) -> np.ndarray:
         tied = np.bincount(rank, controls)
         areas.append(np.bincount(rank, cases) @ (tied.cumsum() - tied / 2))
     return np.array(areas) / (cases.sum() * controls.sum())
+
+
+def _concordances(rows: Rows, linear: np.ndarray) -> np.ndarray:
+    """For each penalty. A fold in which nobody outlasts an event has none."""
+    times, events = rows.y[:, 0], rows.y[:, 1] > 0
+    try:
+        return np.array([concordance(times, events, scores, rows.weight) for scores in linear.T])
+    except InputError:
+        return np.full(linear.shape[1], np.nan)
 
 
 def _row_losses(y: np.ndarray, linear: np.ndarray, family: str, measure: str) -> np.ndarray:
@@ -127,7 +139,7 @@ def cross_validate(
         Each row's fold: R's `foldid`.
     family : str
         As in `lasso_path`.
-    measure : {"deviance", "class", "auc", "mse", "mae"}
+    measure : {"deviance", "class", "auc", "mse", "mae", "C"}
         R's `type.measure`.
     sample_weight, offset : array-like, optional
         As in `lasso_path`.
@@ -169,16 +181,16 @@ def cross_validate(
                 raise ImpossibleFitError("one of the classes has no row")
         except ImpossibleFitError as error:
             raise ImpossibleFitError(f"with one fold held out, {error}") from None
-        if family == "cox":
-            # A fold's own risk sets are too small, so take what it adds to everyone's deviance.
-            linear = predict(own, data)
-            totals.append(
-                _cox_deviances(data, linear) - _cox_deviances(training, linear[folds != fold])
-            )
-            weights.append(held_out.weight @ held_out.y[:, 1])
-        elif measure == "auc":
+        if measure in ("auc", "C"):
             weights.append(held_out.weight.sum())
-            totals.append(_areas(held_out, predict(own, held_out)) * weights[-1])
+            ranking = _areas if measure == "auc" else _concordances
+            totals.append(ranking(held_out, predict(own, held_out)) * weights[-1])
+        elif family == "cox":
+            # A fold's own risk sets are too small, so take what it adds to everyone's deviance.
+            linear, ties = predict(own, data), options.get("glmnet_ties", False)
+            without = _cox_deviances(training, linear[folds != fold], ties)
+            totals.append(_cox_deviances(data, linear, ties) - without)
+            weights.append(held_out.weight @ held_out.y[:, 1])
         elif measure == "class" and len(folds) >= 3 * count:
             wrong = _row_losses(held_out.y, predict(own, held_out), family, measure)
             totals.append(np.array([long_sum(held_out.weight * one) for one in wrong.T]))
@@ -192,7 +204,11 @@ def cross_validate(
     weight, total = np.array(weights), np.array(totals)
     known = (weight > 0) & ~np.isnan(total[:, 0])
     if not known.any():
-        raise ImpossibleFitError("no fold holds both classes, so there is no area under the curve")
+        raise ImpossibleFitError(
+            "no fold has a patient who outlasts an event, so there is no concordance"
+            if measure == "C"
+            else "no fold holds both classes, so there is no area under the curve"
+        )
     means, weight = total[known] / weight[known, None], weight[known]
     # Error rates often tie between penalties, and then R's rounding decides.
     mean = np.array([long_sum(one * weight) for one in means.T]) / long_sum(weight)
