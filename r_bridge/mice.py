@@ -47,7 +47,8 @@ def _events(logged: pd.DataFrame, columns: int) -> Iterator[Event]:
 def _run_in_r(variables: list[Variable], settings: Settings, stream: RandomStream) -> Run:
     installation.require("mice")
     _, reply = fit_on_stream(
-        "mice_with(x, screened, m = sets, method = method, maxit = iterations, donors = donors)",
+        "mice_with(x, screened, m = sets, method = method, maxit = iterations, donors = donors,"
+        " predictors = predictors)",
         "summarise_mice",
         stream,
         x=pd.DataFrame({f"x{place}_": _column(v) for place, v in enumerate(variables)}),
@@ -56,6 +57,7 @@ def _run_in_r(variables: list[Variable], settings: Settings, stream: RandomStrea
         sets=settings.sets,
         iterations=settings.iterations,
         donors=settings.donors,
+        predictors=None if settings.predictors is None else settings.predictors.astype(float),
     )
     if "failure" in reply:
         raise ImpossibleFitError(" ".join(reply["failure"][0].split()).rstrip("."))
@@ -72,9 +74,10 @@ def mice(
     maxit: int = 5,
     donors: int = 5,
     seed: int | RandomStream | None = None,
+    predictor_matrix: Any = None,
 ) -> impute.Imputations:
     """`pyteh.impute.mice`, run by R itself, with its own release of mice and its own locale."""
-    return impute_with(_run_in_r, data, m, method, maxit, seed, donors=donors)
+    return impute_with(_run_in_r, data, m, method, maxit, seed, predictor_matrix, donors=donors)
 
 
 class ChainedImputer(impute.ChainedImputer):

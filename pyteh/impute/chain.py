@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyteh.errors import ImpossibleFitError
+from pyteh.errors import ImpossibleFitError, InputError
 from pyteh.impute import categories, numbers
 from pyteh.impute.events import Event
 from pyteh.impute.predictors import screen, set_aside
@@ -22,6 +22,7 @@ class Settings(NamedTuple):
     screened: bool = True  # if not, constant and collinear columns stay in every model
     sorts_ordered: bool = True  # as mice did before 3.18
     dictionary_order: bool = True
+    predictors: np.ndarray | None = None  # bool[column imputed, column that predicts it]
 
 
 class Run(NamedTuple):
@@ -40,10 +41,21 @@ class _Target(NamedTuple):
 class _Chains:
     def __init__(self, variables: list[Variable], settings: Settings, stream: RandomStream) -> None:
         self.variables, self.settings, self.stream = variables, settings, stream
-        aside = set_aside(variables) if settings.screened else {}
+        predictors = settings.predictors
+        if predictors is None:
+            predictors = ~np.eye(len(variables), dtype=bool)
+        aside = set_aside(variables, predictors.sum(axis=0) > 0) if settings.screened else {}
         self.events = {Event(reason, place): None for place, reason in aside.items()}
-        self.contrasts = {j: v.contrasts() for j, v in enumerate(variables) if j not in aside}
-        lone = len(self.contrasts) == 1 and all(variables[j].gaps.any() for j in aside)
+        skipped = {j for j, v in enumerate(variables) if v.gaps.any() and not settings.methods[j]}
+        for place in sorted(skipped - aside.keys()):
+            if predictors[:, place].any():
+                raise InputError(
+                    f"Column {variables[place].name!r} has gaps and the method '', yet it predicts "
+                    "other columns. Impute it, or take it out of predictor_matrix."
+                )
+        unused = aside.keys() | skipped
+        self.contrasts = {j: v.contrasts() for j, v in enumerate(variables) if j not in unused}
+        lone = len(self.contrasts) == 1 and all(variables[j].gaps.any() for j in unused)
         if lone or not self.contrasts:
             raise ImpossibleFitError(
                 "no column is left to impute from, once those that hold text, are constant or copy "
@@ -55,7 +67,7 @@ class _Chains:
         for place in self.contrasts:
             values, gaps = variables[place].values, variables[place].gaps
             if gaps.any():
-                terms = np.flatnonzero(self.owners != place)
+                terms = np.flatnonzero(np.append(predictors[place], True)[self.owners])
                 rows = np.flatnonzero(~gaps), np.flatnonzero(gaps)
                 self.targets.append(_Target(place, *rows, terms, values[~gaps]))
 

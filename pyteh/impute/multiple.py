@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyteh.errors import ImpossibleFitError, InputError, check_choice, check_count, suggestion
+from pyteh.errors import (
+    ImpossibleFitError,
+    InputError,
+    check_choice,
+    check_count,
+    listing,
+    suggestion,
+)
 from pyteh.impute.chain import Run, Settings, run_chains
 from pyteh.impute.events import Event
 from pyteh.impute.variables import (
@@ -27,8 +34,8 @@ Engine = Callable[[list[Variable], Settings, RandomStream], Run]
 
 stands_for_mice = answers_for(
     "mice",
-    {},
-    "predictorMatrix ignore where blocks visitSequence formulas blots post defaultMethod printFlag "
+    {"predictorMatrix": "predictor_matrix"},
+    "ignore where blocks visitSequence formulas blots post defaultMethod printFlag "
     "print data.init ridge eps maxcor threshold matchtype remove.collinear remove.constant",
 )
 
@@ -56,7 +63,7 @@ class Imputations:
     methods : dict
         R's `imp$method`: each column's model, or "" if it was not imputed.
     unfilled : tuple
-        The columns that keep their gaps, because they were set aside.
+        The columns that keep their gaps, because they were set aside or had no method.
     events : tuple of str
         A sentence for each column set aside, predictor dropped and model replaced.
 
@@ -81,6 +88,8 @@ class Imputations:
 def _checked_method(variable: Variable, method: Any) -> str:
     if method is None or variable.kind == TEXT or not variable.gaps.any():
         return variable.default_method
+    if isinstance(method, str) and not method:
+        return ""
     check_choice(f"The method for column {variable.name!r}", method, METHODS)
     suits = {
         "pmm": True,
@@ -111,8 +120,39 @@ def _methods(variables: list[Variable], given: Any) -> list[str]:
     return list(map(_checked_method, variables, given))
 
 
+def _predictors(given: Any, names: pd.Index) -> np.ndarray | None:
+    if given is None:
+        return None
+    if isinstance(given, pd.DataFrame) and all(set(axis) == set(names) for axis in given.axes):
+        given = given.loc[names, names]
+    elif isinstance(given, pd.DataFrame):
+        raise InputError(
+            f"predictor_matrix must name each column once on both axes: {listing(names)}."
+        )
+    matrix = np.array(given, dtype=object)
+    if matrix.shape != (len(names),) * 2:
+        raise InputError(
+            f"predictor_matrix has shape {matrix.shape}. Give it a row and a column for each of "
+            f"{len(names)} columns."
+        )
+    for (row, column), value in np.ndenumerate(matrix):
+        if pd.isna(value) or value not in (0, 1):
+            raise InputError(
+                f"predictor_matrix holds {value!r} in row {names[row]!r} and column "
+                f"{names[column]!r}. Give 1 where the column predicts the row, and otherwise 0."
+            )
+    return matrix.astype(bool) & ~np.eye(len(names), dtype=bool)
+
+
 def impute_with(
-    engine: Engine, data: Any, m: int, method: Any, maxit: int, seed: Any, **options: Any
+    engine: Engine,
+    data: Any,
+    m: int,
+    method: Any,
+    maxit: int,
+    seed: Any,
+    predictor_matrix: Any,
+    **options: Any,
 ) -> Imputations:
     """`mice` on either engine. The `options` are the rest of `chain.Settings`."""
     check_count("m", m)
@@ -124,6 +164,7 @@ def impute_with(
     if data.shape[1] < 2 or not len(data):
         raise InputError(f"The data have shape {data.shape}. mice needs rows, and two columns.")
     variables = [read_variable(column) for _, column in data.items()]
+    options["predictors"] = _predictors(predictor_matrix, data.columns)
     settings = Settings(_methods(variables, method), int(m), int(maxit), **options)
     try:
         values, events = engine(variables, settings, as_stream(seed))
@@ -154,6 +195,7 @@ def mice(
     maxit: int = 5,
     donors: int = 5,
     seed: int | RandomStream | None = None,
+    predictor_matrix: Any = None,
     version: str = "3.15",
     collation: str = "dictionary",
 ) -> Imputations:
@@ -171,13 +213,15 @@ def mice(
     method : str, list or dict, optional
         "pmm", "norm", "logreg", "polyreg" or "polr": for all columns, for each, or by name. The
         defaults are "pmm" for numbers, "logreg" for two levels, and for more levels "polr" if they
-        are ordered and "polyreg" if not.
+        are ordered and "polyreg" if not. "" leaves the gaps of a column that predicts no other.
     maxit : int
         The number of sweeps over the columns.
     donors : int
         The number of nearest patients among whom "pmm" draws one.
     seed : int, RandomStream or None
         A seed, or a `pyteh.rng.RandomStream`, which the imputation advances.
+    predictor_matrix : DataFrame or array-like, optional
+        R's `predictorMatrix`: a row for each column to impute, with 1 under each that predicts it.
     version : {"3.15", "3.18"}
         The release of mice to follow. Before 3.18, mice models an ordered factor with its levels
         sorted by label, so that low < mid < high becomes high < low < mid. Choose "3.18" unless
@@ -200,4 +244,6 @@ def mice(
     check_choice("version", version, ("3.15", "3.18"))
     check_choice("collation", collation, ("dictionary", "C"))
     order = {"sorts_ordered": version == "3.15", "dictionary_order": collation == "dictionary"}
-    return impute_with(run_chains, data, m, method, maxit, seed, donors=donors, **order)
+    return impute_with(
+        run_chains, data, m, method, maxit, seed, predictor_matrix, donors=donors, **order
+    )

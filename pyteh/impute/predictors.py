@@ -14,15 +14,19 @@ _LEAST_VARIANCE, _MOST_CORRELATION, _LEAST_EIGENVALUE = 1e-4, 0.99, 1e-4
 _TIED = 1e-9
 
 
-def set_aside(variables: list[Variable]) -> dict[int, str]:
-    """The places of the columns that predict nothing and are not imputed, each with the reason."""
+def set_aside(variables: list[Variable], predicts: np.ndarray) -> dict[int, str]:
+    """The places of the columns that predict nothing and are not imputed, each with the reason.
+
+    Only a column that `predicts` another can be set aside as a copy, or cause that.
+    """
     x = np.array([variable.values for variable in variables])
     seen = ~np.isnan(x)
     counts = seen.sum(axis=1)
     x = np.where(seen, x - (np.nansum(x, axis=1) / counts.clip(1))[:, None], 0)
     variances = np.einsum("ij,ij->i", x, x) / (counts - 1).clip(1)
     constant = (variances < _CONSTANT) | [variable.kind == TEXT for variable in variables]
-    order = np.array([j for j in np.argsort(-counts, kind="stable") if not constant[j]], dtype=int)
+    order = np.argsort(-counts, kind="stable")
+    order = order[(predicts & ~constant)[order]]
     # Sums over the rows where both of a pair are observed.
     x, seen = x[order], seen[order].astype(float)
     pairs, sums, squares = (seen @ seen.T).clip(1), x @ seen.T, x * x @ seen.T

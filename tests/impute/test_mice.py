@@ -9,6 +9,7 @@ from pyteh.impute import ImputationWarning, mice, pool
 from pyteh.impute.numbers import nearest_donors
 from pyteh.impute.variables import dictionary_key
 from pyteh.rng import RandomStream
+from r_bridge.mice import mice as r_mice
 from tests.impute.cases import gaps, mixed
 from tests.support import r_answers
 
@@ -22,6 +23,24 @@ def test_values_draws_and_pooled_fits_are_mices():
     pooled = pool(smf.ols("skewed ~ x + flag", frame).fit() for frame in imputed.frames)
     for name, values in r["pooled"].items():
         assert pooled[name].tolist() == pytest.approx(values, rel=1e-9), name
+
+
+@pytest.mark.r
+@pytest.mark.filterwarnings("ignore::pyteh.impute.ImputationWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_any_predictor_matrix_gives_mices_values(seed):
+    data = mixed().assign(copy=lambda frame: 2 * frame["skewed"])
+    matrix = np.random.default_rng(seed).random((7, 7)) < 0.6
+    matrix[:, 0] = True
+    matrix[:, -1] &= seed % 2 == 0
+    matrix[:, 2] &= seed < 4
+    method = {"flag": ""} if seed >= 4 else None
+    ours, theirs = (
+        impute(data, 2, maxit=2, seed=seed, method=method, predictor_matrix=matrix)
+        for impute in (mice, r_mice)
+    )
+    assert all(map(pd.DataFrame.equals, ours.frames, theirs.frames))
+    assert (ours.methods, ours.unfilled) == (theirs.methods, theirs.unfilled)
 
 
 def test_every_column_left_out_or_unfilled_is_named():
@@ -64,7 +83,12 @@ def test_norm_makes_a_column_of_whole_numbers_floats():
         ({"method": {"flag": "logreg"}}, "'flag' holds numbers"),
         ({"method": {"skewd": "pmm"}}, "Did you mean 'skewed'"),
         ({"method": ["pmm"]}, "each of 6 columns"),
-        ({"predictorMatrix": 1}, "'predictorMatrix' is not offered"),
+        ({"where": 1}, "'where' is not offered"),
+        ({"predictorMatrix": 1}, "is predictor_matrix here"),
+        ({"predictor_matrix": np.ones((2, 2))}, "each of 6 columns"),
+        ({"predictor_matrix": np.full((6, 6), 2)}, "holds 2 in row 'x'"),
+        ({"predictor_matrix": pd.DataFrame(np.ones((6, 6)))}, "name each column"),
+        ({"method": {"skewed": ""}}, "'skewed' has gaps and the method ''"),
         ({"m": 0}, "m is 0"),
         ({"version": "3.12"}, "version"),
     ],

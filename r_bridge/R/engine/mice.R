@@ -13,7 +13,11 @@ run_mice <- function(x, ...) {
   )
 }
 
-mice_with <- function(x, screened, ...) {
+mice_with <- function(x, screened, ..., predictors = NULL) {
+  if (!is.null(predictors)) {
+    dimnames(predictors) <- list(names(x), names(x))
+    return(mice_with(x, screened, predictorMatrix = predictors, ...))
+  }
   if (screened) return(run_mice(x, ...))
   run_mice(x, remove.collinear = FALSE, remove.constant = FALSE, eps = 0, ...)
 }
