@@ -72,7 +72,7 @@ def _numbers(found: Any, expected: Any, tolerance: float, floor: Any = 0) -> flo
         raise Differs("missing or infinite values are in different places")
     # A number a billion times smaller than its neighbours may be nothing but rounding error.
     largest = np.abs(b[finite]).max(initial=1e-300)
-    floor = np.maximum(floor, 1e-9 * largest)
+    floor = np.fmax(floor, 1e-9 * largest)
     with np.errstate(invalid="ignore"):
         gap = (np.abs(a - b) / np.maximum(np.abs(b), floor))[finite].max(initial=0)
     if gap > tolerance:
@@ -138,6 +138,10 @@ def _fact(name: str, found: Any, expected: InR) -> float:
     if name == "estimate" and "standard error" in expected.facts:  # as it may be close to zero
         floor = np.ravel(expected.facts["standard error"])
         return _vector(pd.Series(found), pd.Series(theirs), MODEL_TOLERANCE, floor)
+    if name == "deviance":  # R's stopping rule sees no change below 1e-9 in a saturated model's
+        return _numbers(found, theirs, MODEL_TOLERANCE, 1e-5)
+    if name == "coefficients":  # as a whole, since those of a path's first step stand for zero
+        return _numbers(found, theirs, MODEL_TOLERANCE)
     if name == "Wald test":  # R keeps two decimals
         return _numbers(found, theirs, 6e-3, 1)
     fitted = {"standard error", "lambda"} & expected.facts.keys()

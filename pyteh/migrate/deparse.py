@@ -13,6 +13,8 @@ _SPACED = {"+", "-", "*", "/", "~", "==", "!=", "<", ">", "<=", ">=", "&", "&&",
 
 def python_literal(value: Any) -> str:
     """A whole double is written as an int."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(python_literal, value))}]"
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=not value.isprintable() and max(value) <= "\uffff")
     if isinstance(value, float) and not math.isfinite(value):

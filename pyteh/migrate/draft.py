@@ -21,6 +21,7 @@ from pyteh.readers import read_table
 from r_bridge.syntax import Argument, Call, Constant, Name, Node, calls, parse, walk, word
 
 MODELS = ("randomForest", "gbm", "cv.glmnet", "glmnet", "glm", "lm", "coxph")
+_FITTERS = (*MODELS, "train", "lrm", "cph")  # with those of caret and rms
 _ARM = re.compile(
     r"(?i)(.*[._])?(arm|trt|treat|treated|treatment|rx|tx|drug|therapy|allocation|group)([._].*)?"
 )
@@ -125,7 +126,7 @@ def _treatment(arm: str | None, data: pd.DataFrame) -> list[str]:
 
 def _analysis(every_call: list[Call]) -> list[str]:
     guess = "  # GUESSED: from the models fitted"
-    model = next(call for name in MODELS for call in every_call if call.name == name)
+    model = next(call for name in _FITTERS for call in every_call if call.name == name)
     if model.name in ("gbm", "glmnet", "cv.glmnet"):
         return [
             f"[screening]{guess}",
@@ -159,7 +160,7 @@ def draft_plan(
         if recording
         else {}
     )
-    written = [call for model in every_call if model.name in MODELS for call in model.values]
+    written = [call for model in every_call if model.name in _FITTERS for call in model.values]
     formulas = [
         tree.statements[0].node for tree in parse(list(fitted)) if tree.statements
     ] + written

@@ -8,9 +8,14 @@ import pandas as pd
 from pyteh.migrate import tables
 
 
+def _defined(values: Any) -> Any:
+    """With no degrees of freedom statsmodels divides by zero, and R gives NaN."""
+    return np.where(np.isinf(values), np.nan, values)[()]
+
+
 def _regression(found: Any) -> dict[str, Any]:
     fit = getattr(found, "fit", found)
-    own = {"estimate": fit.params, "standard error": fit.bse}
+    own = {"estimate": fit.params, "standard error": _defined(fit.bse)}
     own = {name: pd.Series(np.asarray(part), fit.model.exog_names) for name, part in own.items()}
     if isinstance(found, tables.Summary):
         printed = found.statistics()
@@ -19,7 +24,7 @@ def _regression(found: Any) -> dict[str, Any]:
     return own | {
         "log likelihood": fit.llf,
         "deviance": getattr(fit, "deviance", None),
-        "residual standard error": fit.scale**0.5,
+        "residual standard error": _defined(fit.scale**0.5),
     }
 
 
@@ -38,8 +43,8 @@ def _penalised(found: Any) -> dict[str, Any]:
     path = getattr(found, "path", found)
     own = {
         "lambda": path.penalties,
-        "coefficients": path.coefficients.T,
-        "intercepts": path.intercepts,
+        "coefficients": path.coefficients.reshape(len(path.penalties), -1).T,
+        "intercepts": path.intercepts.ravel(),
     }
     if path is found:
         return own
@@ -50,7 +55,7 @@ def _penalised(found: Any) -> dict[str, Any]:
 def facts(found: Any, r_class: str) -> dict[str, Any]:
     """What a Python value says, under the names that R's facts have for this class."""
     match r_class.removeprefix("summary.").removesuffix(".formula"):
-        case "lm" | "glm" | "coxph":
+        case "lm" | "glm" | "coxph" | "coxph.penal":
             return _regression(found)
         case "coxph.null":
             return {"log likelihood": found}
@@ -59,7 +64,7 @@ def facts(found: Any, r_class: str) -> dict[str, Any]:
         case "gbm":
             influence = found.model_.influence(found.n_estimators)
             return {"influence": influence, "cross-validated error": found.cv_error_}
-        case "elnet" | "lognet" | "fishnet" | "coxnet" | "cv.glmnet":
+        case "elnet" | "lognet" | "fishnet" | "multnet" | "coxnet" | "cv.glmnet":
             return _penalised(found)
         case "mids":
             return {f"imputation {at}": frame for at, frame in enumerate(found.frames, 1)}

@@ -17,7 +17,7 @@ IMPORTS = {
     "from pyteh import {}": ["impute", "learners", "read_table"],
     "from pyteh.learners import {}": ["lasso"],
     "from pyteh.learners.folds import {}": ["draw_folds"],
-    "from pyteh.migrate import {}": ["survival", "tables"],
+    "from pyteh.migrate import {}": ["fitting", "survival", "tables"],
     "from pyteh.rng import {}": ["RandomStream"],
 }
 _BUILT_IN = ["C", "I", "Q", "HOME", "rng", "abs", "int", "len", "list", "round", "str", "bool"]

@@ -60,6 +60,12 @@ class Workspace:
         except (TypeError, ValueError):
             return (self.variables[name],)
 
+    def _is_rs_own(self, name: str, before: Any) -> bool:
+        """Whether Python has only fitted again a model that R holds, so that R may keep its own."""
+        held = before[0] if isinstance(before, tuple) and before else None
+        known = isinstance(held, values.InR) and held is not self.variables[name]
+        return known and compare(name, self.variables[name], held).verdict != "differs"
+
     def _send(self) -> None:
         session, changed = self.session, dict[str, Any]()
         removed = [name for name in self._known if name not in self.variables]
@@ -74,7 +80,7 @@ class Workspace:
                     or compare(name, self.variables[name], copy).verdict != "differs"
                 ):
                     continue
-            elif (
+            elif (not plain and self._is_rs_own(name, before)) or (
                 before
                 and type(now) is type(before)
                 and (values.identical(now, before) if plain else now[0] is before[0])

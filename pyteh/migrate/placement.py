@@ -5,7 +5,7 @@ import copy
 import re
 import warnings
 from collections import Counter, defaultdict
-from contextlib import chdir
+from contextlib import chdir, suppress
 from typing import Any
 
 import pandas as pd
@@ -68,10 +68,36 @@ class _Translator:
     def __init__(self, recording: Recording) -> None:
         self.recording, self.tibbles = recording, tibbles(recording)
         self.space = namespace() | {"rng": RandomStream(SEED), "HOME": recording.folder.parent}
-        self.orders: dict[frozenset[str], list[str]] = {}
+        self.conventions: tuple[dict[Any, Any], bool] = {}, recording.record["dictionary"]
         self.read = {name for event in recording.events for name in event["reads"]}
         written = {name for event in recording.events for name in dict(event["writes"])}
         self.spellings = Counter(map(variable, written))
+        self.fitted_in_r: dict[str, tuple[Node, Event]] = {}
+
+    def follow_r(self, section: Section) -> None:
+        """Take on the variables that an R cell makes."""
+        for node, event in zip(section.nodes, section.events, strict=False):
+            self.recording.apply(event, self.space)
+            for name in (writes := dict(event["writes"])):
+                self.fitted_in_r.pop(name, None)
+                if len(writes) == 1 and writes[name]["kind"] == "result" and not event["stream"]:
+                    self.fitted_in_r[name] = node, event
+
+    def _fitted_again(self, event: Event, space: dict[str, Any]) -> list[str]:
+        """Lines that make in Python the models that this statement takes from R cells."""
+        lines: list[str] = []
+        for name in filter(self.fitted_in_r.__contains__, event["reads"]):
+            if isinstance(space.get(variable(name)), values.InR):
+                trial, (node, maker) = dict(space), self.fitted_in_r[name]
+                del trial[variable(name)]
+                with suppress(Exception):  # Then the statement will say what it lacks.
+                    own = self._statement(node, dict(maker), trial)
+                    lines += [
+                        f"# Python's own `{variable(name)}`, which an R cell above fits too",
+                        *own,
+                    ]
+                    space |= trial
+        return lines
 
     def _crosses(self, name: str, value: Any, stored: values.Portrait) -> bool:
         try:
@@ -103,12 +129,12 @@ class _Translator:
             lines += [f"del {variable(k)}" for k in event["removed"] if variable(k) in space]
             exec("\n".join(lines), space)
             return lines
+        again = self._fitted_again(event, space)
         data = {k: v for k, v in dict(event["data"]).items() if variable(k) not in space}
         trial = space | {variable(k): self.recording.value(v) for k, v in data.items()}
-        own = statement(
-            Scope(trial | {"rng": copy.deepcopy(space["rng"])}, list(event["fits"]), self.orders),
-            node,
-        )
+        fits = [fit | {"answer": self.recording.value(fit["answer"])} for fit in event["fits"]]
+        scope = Scope(trial | {"rng": copy.deepcopy(space["rng"])}, fits, *self.conventions)
+        own = statement(scope, node)
         used = {getattr(part, "id", "") for line in own for part in ast.walk(ast.parse(line))}
         data = {name: stored for name, stored in data.items() if variable(name) in used}
         if not all("::" in k or self._crosses(k, trial[variable(k)], v) for k, v in data.items()):
@@ -119,7 +145,7 @@ class _Translator:
         event["kept"] = [
             k for k, v in writes.items() if not self._crosses(k, space[variable(k)], v)
         ]
-        return lines + own
+        return again + lines + own
 
     def _chunk(self, section: Section, chunk: Chunk, space: dict[str, Any]) -> str:
         source, written, done = chunk.code.split("\n"), [], 0
@@ -144,7 +170,7 @@ class _Translator:
         ]
         section.reason, codes = str(prose.place), []
         for at, (node, event) in enumerate(zip(section.nodes, section.events, strict=True)):
-            x, text = Scope(space | {"rng": None}, [], self.orders)(node), event.get("text")
+            x, text = Scope(space | {"rng": None}, [], *self.conventions)(node), event.get("text")
             forms = ["", ":g", ":.12g", f":.{len(str(text).partition('.')[2])}f"]
             fitting = (f"{{{form}}}" for form in forms if f"{{{form}}}".format(x.value) == text)
             if (form := next(fitting, None)) is None:
@@ -249,6 +275,6 @@ def place(sections: list[Section], recording: Recording) -> None:
         section.reason = _obstacle(section)
         if not section.reason:
             translator.translate(section)
-        for event in section.events if section.python is None else ():
-            recording.apply(event, translator.space)
+        if section.python is None:
+            translator.follow_r(section)
     _copy_for_r(sections, stopped=bool(recording.record["failure"]))

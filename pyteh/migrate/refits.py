@@ -15,8 +15,7 @@ from pyteh.migrate.calls import (
     Stays,
     column_term,
     learner_call,
-    regression_call,
-    with_care,
+    regression_calls,
 )
 from pyteh.migrate.deparse import python_literal
 from pyteh.migrate.labels import IMPORTS, imports, key, variable
@@ -24,6 +23,7 @@ from pyteh.migrate.layout import tidy
 from pyteh.migrate.names import made_unique
 from pyteh.migrate.recording import Recording
 
+_STRATA = r"(survival::)?strata\("
 _OPENING = '''"""Each model that R fitted, fitted again from the same data. No R is needed.
 
 `python models.py` compares each with R's recorded answer, and exits with 1 if one differs. The data
@@ -83,6 +83,12 @@ def _column(stored: dict[str, Any], recording: Recording) -> Any:
     return (value if np.ndim(value) else pd.Series([value])).reset_index(drop=True)
 
 
+def _variable(stored: dict[str, Any], recording: Recording) -> Any:
+    """A matrix of one column, such as `scale` gives, counts as that column."""
+    values = _column(stored, recording)
+    return values.iloc[:, 0] if values.shape[1:] == (1,) else values
+
+
 class _Table(dict[str, Any]):
     def add(self, name: str, values: Any, taken: Iterable[str] = ()) -> str:
         """A column, under a name that a formula can hold."""
@@ -100,9 +106,9 @@ def _spelled(name: str) -> str:
     return variable(re.sub(r"\W+", "_", name).strip("_") or "x")
 
 
-def _regressions(fit: dict[str, Any], recording: Recording) -> Iterator[tuple[_Table, str]]:
+def _regressions(fit: dict[str, Any], recording: Recording) -> Iterator[tuple[Any, str]]:
     """The model as a formula of its variables; then, as R's columns."""
-    columns = {name: _column(stored, recording) for name, stored in fit["columns"].items()}
+    columns = {name: _variable(stored, recording) for name, stored in fit["columns"].items()}
     table, options, y = _Table(), {}, columns[fit["variables"][0]]
     add = partial(table.add, taken=fit["variables"][1:])
     if fit["function"] == "coxph":
@@ -118,11 +124,11 @@ def _regressions(fit: dict[str, Any], recording: Recording) -> Iterator[tuple[_T
         )
     else:
         response = add(fit["variables"][0], 1.0 * (y.cat.codes > 0 if y.dtype == "category" else y))
-    if strata := [columns[name] for name in columns if re.match(r"(survival::)?strata\(", name)]:
+    if strata := [columns[name] for name in columns if re.match(_STRATA, name)]:
         options["strata"] = f'"{add("stratum", pd.MultiIndex.from_arrays(strata).factorize()[0])}"'
     given = {
         "weights": columns.get("(weights)"),
-        "groups": columns.get("(cluster)"),
+        "groups": columns.get("(cluster)", columns.get("(id)")) if fit["robust"] else None,
         "offset": recording.value(fit["offset"]),
     }
     if fit["robust"] and given["groups"] is None:
@@ -132,12 +138,13 @@ def _regressions(fit: dict[str, Any], recording: Recording) -> Iterator[tuple[_T
             options[name] = f'data["{add(name, np.asarray(values))}"].to_numpy()'
     if fit["function"] == "lm" and options.pop("offset", None):
         response = f"I({response} - offset)"
+    if fit["penalty"]:
+        name = export(recording.value(fit["penalty"]).rename(columns=str), recording)
+        options["penalty"] = f'pd.read_parquet(DATA / "{name}")'
+    # R leaves rows of no weight out of its degrees of freedom.
+    rows = slice(None) if given["weights"] is None else given["weights"] > 0
     design, plain = _column(fit["design"], recording), _Table(table)
-    terms = [
-        term
-        for term in fit["terms"]
-        if not re.match(r"(survival::)?strata\(", term[0]) or len(term) > 1
-    ]
+    terms = [term for term in fit["terms"] if not re.match(_STRATA, term[0]) or len(term) > 1]
     used = list(dict.fromkeys(name for term in terms for name in term))
     if all(columns[name].ndim == 1 for name in used):
         for name in used:
@@ -146,14 +153,16 @@ def _regressions(fit: dict[str, Any], recording: Recording) -> Iterator[tuple[_T
                 columns[name] = pd.Categorical(columns[name].astype(object), levels)
         names = {name: table.term(name, columns[name]) for name in used}
         written = [":".join(names[name] for name in term) for term in terms]
-        yield table, regression_call(fit, response, written, "data", **options)
+        for call in regression_calls(fit, response, written, "data", **options):
+            yield pd.DataFrame(table)[rows], call
     # Splines, contrasts and aliased columns are R's own, so its columns go across as they are.
     kept = [name for name in design if name != "(Intercept)"]
     written = [plain.term(name, design[name]) for name in kept]
-    yield plain, regression_call(fit, response, written, "data", **options)
+    for call in regression_calls(fit, response, written, "data", **options):
+        yield pd.DataFrame(plain)[rows], call
 
 
-def _learner(fit: dict[str, Any], recording: Recording) -> Iterator[tuple[_Table, str]]:
+def _learner(fit: dict[str, Any], recording: Recording) -> Iterator[tuple[Any, str]]:
     function, stored = fit["function"], fit["arguments"]
     given = {name: recording.value(value) for name, value in stored.items()}
     x = (
@@ -173,13 +182,15 @@ def _learner(fit: dict[str, Any], recording: Recording) -> Iterator[tuple[_Table
     if function != "mice":
         if given.get("y") is None:
             raise Stays("it has no outcome")
-        values, kind = _column(stored["y"], recording), kind or stored["y"]["type"]
-        if "glmnet" in function and values.ndim == 1 and given.get("family") == "binomial":
+        values, kind = _variable(stored["y"], recording), kind or stored["y"]["type"]
+        if values.ndim == 2 and values.shape[1] > 2:
+            raise Stays("pyteh's learners take no start and stop times, and no matrix of outcomes")
+        if values.ndim == 1 and given.get("family") in ("binomial", "multinomial"):
             values = values.astype("category").cat.codes
-        if values.ndim == 2 and values.shape[1] == 2:
+        if values.ndim == 2:
             y = f"data[{[table.add(name, values.iloc[:, at]) for at, name in enumerate(('time', 'event'))]}]"
         else:
-            y = f"data[{table.add('outcome', values.squeeze())!r}]"
+            y = f"data[{table.add('outcome', values)!r}]"
     settings = {}
     for name in (name for name in SETTINGS[function] if given.get(name) is not None):
         if np.ndim(value := given[name]) == 0:
@@ -187,13 +198,14 @@ def _learner(fit: dict[str, Any], recording: Recording) -> Iterator[tuple[_Table
         elif name in ("weights", "w", "strata", "foldid", "offset"):
             settings[name] = f"data[{table.add(name, value.array)!r}]"
         else:
-            settings[name] = f"[{', '.join(map(python_literal, value.tolist()))}]"
+            settings[name] = python_literal(value.to_numpy().tolist())
     if "w" in settings and np.ptp(given["w"]) == 0:
         del settings["w"]
     x_code = "data" if len(table) == x.shape[1] else f"data.iloc[:, :{x.shape[1]}]"
     if "glmnet" in function:
         x_code, y = f"{x_code}.to_numpy(float)", f"{y}.to_numpy(float)"
-    yield table, learner_call(function, x_code, y, kind, settings)
+    for more in [{}, *[{"glmnet_ties": "True"}] * (given.get("family") == "cox")]:
+        yield pd.DataFrame(table), learner_call(function, x_code, y, kind, settings | more)
 
 
 def _function(
@@ -203,17 +215,11 @@ def _function(
     if "fault" in fit or fit["answer"]["kind"] != "result":
         raise Stays(fit.get("fault", "its result is of a kind that pyteh cannot compare"))
     learner, reason = fit["function"] in SETTINGS, ""
-    ways = (_learner if learner else _regressions)(fit, recording)
-    for table, call in (
-        (t, own) for t, way in ways for own in dict.fromkeys([way, with_care(way)])
-    ):
-        data, rng = (
-            pd.DataFrame(table),
-            recording.before_model(number) if learner and re.search(r"\brng[,)]", call) else None,
-        )
+    for data, call in (_learner if learner else _regressions)(fit, recording):
+        rng = recording.before_model(number) if learner and re.search(r"\brng[,)]", call) else None
         try:
             with warnings.catch_warnings(action="ignore"):
-                found = eval(call, space | {"data": data, "rng": rng})
+                found = eval(call, space | {"data": data, "rng": rng, "DATA": recording.folder})
                 _, verdict, detail = recording.check_model(number, found, rng)
         except Exception as error:
             reason = f"Python could not fit it ({type(error).__name__}: {str(error)[:200]})"
@@ -221,9 +227,8 @@ def _function(
         if verdict != "differs":
             lines = [f'data = pd.read_parquet(DATA / "{export(data, recording)}")']
             lines += [f"rng = recording.before_model({number})"] * (rng is not None)
-            return "\n".join(
-                tidy(line, "    ") for line in [*lines, f"return {call}"]
-            ), detail or verdict
+            body = "\n".join(tidy(line, "    ") for line in [*lines, f"return {call}"])
+            return body, (detail or verdict) + ", at R's own penalty" * bool(fit.get("penalty"))
         reason = f"Python's fit differs ({detail})"
     raise Stays(reason)
 
@@ -235,7 +240,7 @@ def refit(recording: Recording, lines: list[int]) -> tuple[list[ModelReport], st
         name = f"{variable(fit['function']).lower()}_{number}"
         try:
             body, detail = _function(number, fit, recording, space)
-        except (Stays, AttributeError, KeyError, TypeError, ValueError) as reason:
+        except Exception as reason:  # One odd model must not cost the user all the others.
             why = (
                 str(reason)
                 if isinstance(reason, Stays)

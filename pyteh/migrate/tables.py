@@ -54,6 +54,21 @@ def hazard_ratios(fit: Any) -> pd.DataFrame:
     return pd.DataFrame(values, fit.model.exog_names, headings)
 
 
+def tidy(fit: Any, conf_int: bool = False, exponentiate: bool = False) -> pd.DataFrame:
+    """broom's `tidy`, with Wald intervals."""
+    terms = pd.Index(fit.model.exog_names).str.replace(
+        r"C\((.*?), levels=.*?\]\)", r"\1", regex=True
+    )
+    terms = terms.str.replace(r"\bC\(", "factor(", regex=True)
+    terms = terms.str.replace(r"\[T\.(.*?)(\.0)?\]|Q\('(.*?)'\)", r"\1\3", regex=True)
+    scale = np.exp if exponentiate else np.asarray
+    table = {"term": terms.str.replace("Intercept", "(Intercept)"), "estimate": scale(fit.params)}
+    table |= {"std.error": fit.bse, "statistic": fit.tvalues, "p.value": fit.pvalues}
+    if conf_int:
+        table["conf.low"], table["conf.high"] = scale(np.asarray(fit.conf_int())).T
+    return pd.DataFrame({name: np.asarray(column) for name, column in table.items()})
+
+
 def criteria(fit: Any) -> pd.Series:
     """R's AIC and BIC, which count an estimated variance, and a Cox model's events."""
     cox, size = isinstance(fit.model, sm.PHReg), len(fit.params)
@@ -103,6 +118,21 @@ def term_columns(fit: Any) -> dict[str, list[int]]:
     terms = fit.model.formula.partition(" ~ ")[2].split(" + ")
     found = {term: [at for at, own in enumerate(owners) if own == key(term)] for term in terms}
     return {term: columns for term, columns in found.items() if columns}
+
+
+def inflation(fit: Any) -> pd.Series | pd.DataFrame:
+    """car's `vif`: for terms of several columns, the generalised factor (Fox and Monette 1992)."""
+    variance, terms = np.asarray(fit.cov_params()), term_columns(fit)
+    every = [at for columns in terms.values() for at in columns]
+
+    def volume(columns: list[int]) -> float:
+        return np.linalg.slogdet(variance[np.ix_(columns, columns)]).logabsdet
+
+    rest = {term: [at for at in every if at not in own] for term, own in terms.items()}
+    logs = {term: volume(own) + volume(rest[term]) - volume(every) for term, own in terms.items()}
+    factor, df = np.exp(pd.Series(logs)), pd.Series(terms).map(len)
+    table = {"GVIF": factor, "Df": df, "GVIF^(1/(2*Df))": factor ** (0.5 / df)}
+    return pd.DataFrame(table) if df.max() > 1 else factor
 
 
 def _deviance(fit: Any, columns: list[int]) -> float:
@@ -167,3 +197,23 @@ def t_test(*samples: pd.Series, equal_var: bool = False) -> dict[str, Any]:
     """R's `t.test` of two samples."""
     result = stats.ttest_ind(*samples, equal_var=equal_var, nan_policy="omit")
     return test_result(result, *(sample.mean() for sample in samples))
+
+
+def wilcox_test(x: pd.Series, y: pd.Series) -> dict[str, Any]:
+    """R's `wilcox.test`, which is exact for fewer than 50 a group with no ties."""
+    x, y = x.dropna(), y.dropna()
+    exact = max(len(x), len(y)) < 50 and pd.concat([x, y]).is_unique
+    return test_result(stats.mannwhitneyu(x, y, method="exact" if exact else "asymptotic"))
+
+
+def kruskal_test(*samples: pd.Series) -> dict[str, Any]:
+    """R's `kruskal.test`."""
+    return test_result(stats.kruskal(*samples, nan_policy="omit")) | {"parameter": len(samples) - 1}
+
+
+def correlation_test(x: pd.Series, y: pd.Series) -> dict[str, Any]:
+    """R's `cor.test`, of Pearson's correlation."""
+    both = x.notna() & y.notna()
+    result, df = stats.pearsonr(x[both], y[both]), both.sum() - 2
+    t = result.statistic * np.sqrt(df / (1 - result.statistic**2))
+    return test_result(result, result.statistic) | {"statistic": t, "parameter": df}

@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from hypothesis import given, strategies as st
+from scipy import stats
 
-from pyteh.migrate import migrate
+from pyteh.migrate import migrate, survival, tables
 from pyteh.migrate.comparison import compare
 from pyteh.migrate.labels import key, variable
 from r_bridge import values
@@ -56,6 +58,31 @@ def test_every_line_becomes_python_that_gives_rs_values(tmp_path):
 def test_a_difference_is_found(found, expected):
     assert compare("x", found, expected).verdict == "differs"
     assert compare("x", expected, expected).verdict == "identical"
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_estimates_are_compared_even_if_they_have_no_standard_errors():
+    def fit(slope):
+        return smf.ols("y ~ x", {"x": [0, 1], "y": [1, 1 + slope]}).fit()
+
+    estimate = pd.Series({"(Intercept)": 1.0, "x": 2.0})
+    theirs = values.InR("lm", {"estimate": estimate, "standard error": estimate * np.nan})
+    assert [compare("", fit(b), theirs).verdict == "differs" for b in (2, 3)] == [False, True]
+
+
+def test_a_log_rank_p_value_does_not_round_to_zero():
+    days = pd.Series(np.arange(200.0))
+    test = survival.log_rank(days, days * 0 + 1, days // 100)
+    assert test["pvalue"] == pytest.approx(stats.chi2.sf(test["chisq"], 1), rel=1e-12, abs=0)
+    assert 0 < test["pvalue"] < 1e-40
+
+
+@given(st.integers(0, 999))
+def test_a_variance_inflation_factor_is_that_of_the_columns_own_regression(seed):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.normal(size=(30, 4)).cumsum(axis=1), columns=list("abcy"))
+    expected = 1 / (1 - smf.ols("b ~ a + c", data).fit().rsquared)
+    assert tables.inflation(smf.ols("y ~ a + b + c", data).fit())["b"] == pytest.approx(expected)
 
 
 def test_coefficients_are_matched_by_name():

@@ -38,6 +38,8 @@ def names():
 
 def _generated():
     yield "pyteh.learners.folds.draw_folds"
+    yield "pyteh.migrate.fitting.fit_glm"
+    yield "pyteh.migrate.fitting.Cox"
     for module in GENERATED:
         for name, thing in vars(import_module(module)).items():
             if getattr(thing, "__module__", "") == module and not name.startswith("_"):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyteh.impute.variables import dictionary_key
 from pyteh.migrate.calls import Stays, column_term
 from pyteh.migrate.deparse import python_literal
 from pyteh.migrate.labels import key, variable
@@ -43,6 +44,7 @@ class Scope:
     space: dict[str, Any]  # Python's variables
     fits: list[dict[str, Any]]  # those that R made in this statement, in order
     orders: dict[frozenset[str], list[str]]  # the keys of each model's coefficients, in R's order
+    dictionary: bool  # whether R's locale sorts text as a dictionary does, or by code point
     frame: Expr | None = None  # whose columns stand for variables
     bound: dict[str, Expr] = field(default_factory=dict)  # a function's parameters, or a pipe's dot
     in_formula: bool = False
@@ -115,6 +117,22 @@ class Scope:
         if not labelled or x.value.index.equals(other.index) or len(x.value) == 1:
             return self.make("{}.item()", x) if labelled and len(x.value) == 1 < len(other) else x
         return self.make("{}.to_numpy()" if isinstance(x.value.dtype, np.dtype) else "{}.array", x)
+
+    def factor_type(self, values: pd.Series) -> Expr:
+        """The categorical type whose levels are in R's order. pandas puts "Z" before "a"."""
+        levels = list(values.astype("category").cat.categories)
+        if (
+            self.dictionary
+            and values.dtype == "str"
+            and levels != sorted(levels, key=dictionary_key)
+        ):
+            return self.make("pd.CategoricalDtype({})", literal(sorted(levels, key=dictionary_key)))
+        return literal("category")
+
+    def ordered_as_in_r(self, x: Expr) -> Expr:
+        """A vector to group by or to model."""
+        kind = self.factor_type(x.value) if isinstance(x.value, pd.Series) else literal(None)
+        return x if kind.fixed else self.make("{}.astype({})", x, kind)
 
     def in_r_order(self, labels: pd.Index) -> list[Any]:
         keys = [key(label) for label in labels] if labels.dtype.kind not in "if" else []

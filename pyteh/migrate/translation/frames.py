@@ -4,12 +4,13 @@ from dataclasses import replace
 from keyword import iskeyword
 
 import numpy as np
+import pandas as pd
 
 from pyteh.migrate.deparse import deparse
 from pyteh.migrate.translation.core import Expr, Scope, literal, matched, rule, templates
 from pyteh.migrate.translation.functions import SUMMARIES, function_of
 from pyteh.migrate.translation.operators import named
-from r_bridge.syntax import Call, Name, Node, word
+from r_bridge.syntax import Argument, Call, Name, Node, word
 
 _GROUPED = "{}.groupby({}, observed=True, dropna=False)"
 _MATCHERS = {"starts_with": str.startswith, "ends_with": str.endswith, "contains": str.__contains__}
@@ -18,6 +19,14 @@ templates(
     {
         f"{how}_join(x, y, by)": f"{{x}}.merge({{y}}, how='{how}', on={{by}})"
         for how in ("left", "inner", "right")
+    }
+)
+templates(
+    {
+        "slice_head(x, n)": "{x}.head({n})",
+        "slice(x, rows)": "{x}.iloc[np.ravel({rows}) - 1].reset_index(drop=True)",
+        "sample_n(x, size)": "{x}.iloc[rng.sample(len({x}), {size})].reset_index(drop=True)",
+        "rownames_to_column(x, var='rowname')": "{x}.reset_index(names={var})",
     }
 )
 
@@ -34,27 +43,32 @@ def _renumbered(s: Scope, found: Expr, source: Expr) -> Expr:
     return replace(s.make("{}.reset_index(drop=True)", found), groups=source.groups)
 
 
-def _selected(s: Scope, nodes: list[Node | None], columns: list[str]) -> list[str]:
+def _selected(s: Scope, nodes: list[Node | None], frame: pd.DataFrame) -> list[str]:
     """The columns that dplyr's `select` would pick."""
-    found: list[str] = []
+    found, columns = list[str](), list(frame)
     for at, node in enumerate(nodes):
         name, parts = (node.name, node.values) if isinstance(node, Call) else ("", [])
-        if name in ("-", "!"):
-            dropped = _selected(s, parts, columns)
+        if name == "-" or (name == "!" and "%in%" not in deparse(node)):
+            dropped = _selected(s, parts, frame)
             found = [own for own in (found if at else columns) if own not in dropped]
         elif name == ":":
             first, last = (
-                columns.index(own) for part in parts for own in _selected(s, [part], columns)
+                columns.index(own) for part in parts for own in _selected(s, [part], frame)
             )
             found += columns[first : last + 1]
-        elif name in ("c", "(", "all_of", "everything"):
-            found += _selected(s, parts, columns) if parts else columns
+        elif name in ("c", "(", "all_of", "any_of", "one_of", "vars", "everything"):
+            found += _selected(s, parts, frame) if parts else columns
+        elif name == "where":
+            test = s.make("{}", function_of(s, parts[0], frame.iloc[:, 0], ())).value
+            found += [own for own in columns if test(frame[own])]
         elif name in _MATCHERS:
             found += [
                 own for own in columns if _MATCHERS[name](own.lower(), word(parts[0]).lower())
             ]
         else:
             items = [word(node)] if word(node) in columns else np.ravel(s(node).value).tolist()
+            if isinstance(items[0], bool):
+                items = [own for own, kept in zip(columns, items, strict=True) if kept]
             found += [item if isinstance(item, str) else columns[item - 1] for item in items]
     return list(dict.fromkeys(found))
 
@@ -78,9 +92,7 @@ def _filter(s: Scope, call: Call) -> Expr:
         test = s.make(" & ".join(["{}"] * len(tests)), *(s.beside(t, frame.value) for t in tests))
         found = s.make("{}{}[{}{}]", frame, ".loc" * bool(start), start, test)
     if call.get("select"):
-        found = s.make(
-            "{}[{}]", found, literal(_selected(s, [call.get("select")], list(frame.value)))
-        )
+        found = s.make("{}[{}]", found, literal(_selected(s, [call.get("select")], frame.value)))
     return found if call.name == "subset" else _renumbered(s, found, frame)
 
 
@@ -102,7 +114,7 @@ def _mutate(s: Scope, call: Call) -> Expr:
         if not (isinstance(node, Call) and node.name == "across"):
             frame = _assigned(s, frame, name, start, inner(node))
             continue
-        for column in _selected(s, node.values[:1], list(frame.value)):
+        for column in _selected(s, node.values[:1], frame.value):
             inner, start = _within(s, frame)
             function = function_of(s, node.values[1], frame.value[column], node.arguments[2:])
             frame = _assigned(
@@ -112,15 +124,39 @@ def _mutate(s: Scope, call: Call) -> Expr:
     return s.make("{}[{}]", frame, made) if call.name == "transmute" else frame
 
 
-@rule("select", "rename", "pull", "drop_na", "distinct", "group_by", "ungroup", "count")
+@rule("mutate_at", "mutate_if", "mutate_all", "select_if", "summarise_all")
+def _scoped(s: Scope, call: Call) -> Expr:
+    """As the call with `across` or `where` that has replaced it."""
+    (verb, _, scope), (frame, *rest) = call.name.partition("_"), call.arguments
+    if scope != "at":
+        picker = (
+            Call(Name("everything"), ()) if scope == "all" else Call(Name("where"), (rest.pop(0),))
+        )
+        rest.insert(0, Argument("", picker))
+    inner = rest[0] if verb == "select" else Argument("", Call(Name("across"), tuple(rest)))
+    return s(Call(Name(verb), (frame, inner)))
+
+
+@rule("pivot_longer")
+def _longer(s: Scope, call: Call) -> Expr:
+    given = matched(call, "data cols names_to values_to")
+    frame = s(given["data"])
+    moved = _selected(s, [given["cols"]], frame.value)
+    names = [literal(word(given.get(f"{part}s_to")) or part) for part in ("name", "value")]
+    melted = '{}.melt({}, {}, {}, {}, ignore_index=False).sort_index(kind="stable")'
+    kept = literal([name for name in frame.value if name not in moved])
+    return _renumbered(s, s.make(melted, frame, kept, literal(moved), *names), frame)
+
+
+@rule("relocate", "select", "rename", "pull", "drop_na", "distinct", "group_by", "ungroup", "count")
 def _by_columns(s: Scope, call: Call) -> Expr:
     frame, columns = s(call.values[0]), call.arguments[1:]
     options = dict(columns) if call.name in ("count", "distinct") else {}
-    names = _selected(
-        s, [node for name, node in columns if not name or not options], list(frame.value)
-    )
+    names = _selected(s, [node for name, node in columns if not name or not options], frame.value)
     chosen = literal(names)
     match call.name:
+        case "relocate":
+            return s.make("{}[{}]", frame, literal(list(dict.fromkeys([*names, *frame.value]))))
         case "group_by" | "ungroup":
             return replace(frame, groups=tuple(names))
         case "pull":
@@ -164,7 +200,13 @@ def _summarise(s: Scope, call: Call) -> Expr:
         else frame
     )
     for name, node in (argument for argument in call.arguments[1:] if argument.label != ".groups"):
-        parts[name or deparse(node)] = replace(s, frame=group, bound=s.bound | parts)(node)
+        inner = replace(s, frame=group, bound=s.bound | parts)
+        if not (isinstance(node, Call) and node.name == "across"):
+            parts[name or deparse(node)] = inner(node)
+            continue
+        for own in _selected(s, node.values[:1], frame.value.drop(columns=list(frame.groups))):
+            function = function_of(s, node.values[1], frame.value[own], node.arguments[2:])
+            parts[own] = s.make("{}.pipe({})", s.column(group, own), function)
     row = named(s, parts).code
     if not frame.groups:
         template = (

@@ -1,17 +1,16 @@
 """Base R's functions of vectors and tables, its readers, and its simple tests."""
 
-import os
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from pyteh.migrate.calls import Stays
 from pyteh.migrate.deparse import deparse
-from pyteh.migrate.names import made_unique, syntactic
+from pyteh.migrate.names import syntactic
 from pyteh.migrate.translation.core import Expr, Scope, literal, matched, rule, templates
 from pyteh.migrate.translation.operators import as_level, listed, named
 from r_bridge.syntax import Argument, Call, Name, Node, word
+from r_bridge.values import label
 
 SUMMARIES = {name: name for name in ("mean", "median", "sum", "min", "max", "var")} | {"sd": "std"}
 
@@ -51,8 +50,36 @@ templates(
         "complete.cases(x)": "{x}.notna().all(axis=1)",
         "na.omit(x)": "{x}.dropna()",
         "length(x)": "{x}.columns.size ; len({x}) ; 1",
-        "nrow(x)": "len({x})",
-        "ncol(x)": "{x}.shape[1]",
+        "nrow|NROW(x)": "len({x})",
+        "is.numeric(x)": "{x}.dtype.kind in 'if'",
+        "is.factor(x)": "{x}.dtype == 'category'",
+        "is.character(x)": "{x}.dtype == 'str'",
+        "is.null(x)": "{x} is None",
+        "is.nan(x)": "np.isnan({x})",
+        "is.finite(x)": "np.isfinite({x})",
+        "is.infinite(x)": "np.isinf({x})",
+        "tolower|str_to_lower(x)": "{x}.str.lower() ; {x}.lower()",
+        "toupper|str_to_upper(x)": "{x}.str.upper() ; {x}.upper()",
+        "trimws|str_trim(x)": "{x}.str.strip()",
+        "nchar(x)": "{x}.str.len() ; len({x})",
+        "substr(x, start, stop)": "{x}.str[{start} - 1 : {stop}]",
+        "gsub(pattern, replacement, x)": "{x}.str.replace({pattern}, {replacement}, regex=True)",
+        "grepl(pattern, x)": "{x}.str.contains({pattern}, na=False)",
+        "as.Date(x, format=None)": "pd.to_datetime({x}, format={format}, errors='coerce')",
+        "na_if(x, y)": "{x}.mask({x} == {y})",
+        "coalesce|replace_na(x, y)": "{x}.fillna({y})",
+        "replace(x, y, values)": "{x}.mask({y}, {values})",
+        "scale(x)": "({x} - {x}.mean()) / {x}.std()",
+        "cov(x, y)": "{x}.cov({y}) ; {x}.cov()",
+        "prod(x)": "{x}.prod()",
+        "diff(x)": "{x}.diff().iloc[1:]",
+        "weighted.mean(x, y)": "np.average({x}, weights={y})",
+        "addmargins(x)": (
+            "{x}.assign(Sum={x}.sum(axis=1)).T.assign(Sum=lambda t: t.sum(axis=1)).T"
+            " ; pd.concat([{x}, pd.Series({{'Sum': {x}.sum()}})])"
+        ),
+        "seq_along(x)": "np.arange(len({x})) + 1",
+        "ncol|NCOL(x)": "{x}.shape[1]",
         "dim(x)": "list({x}.shape)",
         "names|colnames(x)": "list({x}.columns) ; list({x}.keys())",
         "rownames(x)": "list({x}.index)",
@@ -75,7 +102,9 @@ templates(
         "as.character(x)": "{x}.astype(str).where({x}.notna()) ; str({x})",
         "as.data.frame|as.matrix|as_tibble|unname|unlist|as.vector(x)": "{x}",
         "rep(x, times=1, each=1)": "np.tile(np.repeat({x}, {each}), {times})",
-        "seq(start, to, by=1)": "np.arange({start}, {to} + {by} / 2, {by})",
+        "seq(from, to, by=1, length.out)": (
+            "np.linspace({from}, {to}, {length_out}) ; np.arange({from}, {to} + {by} / 2, {by})"
+        ),
         "seq_len(n)": "np.arange({n}) + 1",
         "setdiff(x, y)": "list({x}[~{x}.isin(np.ravel({y}))])",
         "intersect(x, y)": "list({x}[{x}.isin({y})])",
@@ -93,6 +122,7 @@ templates(
             "pd.DataFrame({x}.to_numpy().reshape(({nrow}, {ncol}), order='C' if {byrow} else 'F'))"
             " ; {x}.to_frame()"
         ),
+        "cor.test(x, y)": "tables.correlation_test({x}, {y})",
         "shapiro.test(x)": "tables.test_result(stats.shapiro({x}.dropna()))",
     }
 )
@@ -130,9 +160,11 @@ def _factor(s: Scope, call: Call) -> Expr:
     given = matched(call, "x levels labels ordered exclude")
     x = s.vector(given["x"])
     if s.in_formula and len(given) == 1:
-        return Expr(f"C({x.code})", x.value.astype("category"))
+        return Expr(
+            f"C({x.code})", x.value if x.value.dtype == "str" else x.value.astype("category")
+        )
     if x.value.dtype != "category":
-        x = s.make('{}.astype("category")', x)
+        x = s.make("{}.astype({})", x, s.factor_type(x.value))
     elif call.name == "factor" and "levels" not in given:
         x = s.make("{}.cat.remove_unused_categories()", x)
     if "levels" in given:
@@ -140,7 +172,14 @@ def _factor(s: Scope, call: Call) -> Expr:
             "{}.cat.set_categories({})", x, as_level(_as_list(s(given["levels"]), x.value), x.value)
         )
     if "labels" in given:
-        x = s.make("{}.cat.rename_categories({})", x, s(given["labels"]))
+        new = _as_list(s(given["labels"]), x.value)
+        if len(merged := list(dict.fromkeys(new.value))) < len(new.value):
+            pairs = dict(zip(x.value.cat.categories, map(literal, new.value), strict=True))
+            x = s.make(
+                "{}.map({}).astype(pd.CategoricalDtype({}))", x, named(s, pairs), literal(merged)
+            )
+        else:
+            x = s.make("{}.cat.rename_categories({})", x, new)
     ordered = call.name == "ordered" or ("ordered" in given and s(given["ordered"]).value)
     return s.make("{}.cat.as_ordered()", x) if ordered else x
 
@@ -159,6 +198,26 @@ def _relevel(s: Scope, call: Call) -> Expr:
         x,
         literal(sorted(levels, key=lambda level: level != first)),
     )
+
+
+@rule("fct_relevel")
+def _bring_forward(s: Scope, call: Call) -> Expr:
+    x = _factor(s, Call(Name("as.factor"), call.arguments[:1]))
+    first = as_level(_as_list(s(Call(Name("c"), call.arguments[1:])), x.value), x.value).value
+    order = list(dict.fromkeys([*first, *x.value.cat.categories]))
+    return s.make("{}.cat.reorder_categories({})", x, literal(order))
+
+
+@rule("recode", "recode_factor", "fct_recode")
+def _recode(s: Scope, call: Call) -> Expr:
+    x, pairs = s(call.values[0]), [(name, s(node).value) for name, node in call.arguments[1:]]
+    own = {label(value): value for value in x.value.dropna().unique()}
+    pairs = [pair[::-1] for pair in pairs] if call.name == "fct_recode" else pairs
+    new = {own[old]: literal(value) for old, value in pairs if old in own}
+    if call.name == "recode_factor":
+        levels = literal(list(dict.fromkeys(value for _, value in pairs)))
+        return s.make("{}.map({}).astype(pd.CategoricalDtype({}))", x, named(s, new), levels)
+    return s.first("{x}.cat.rename_categories({y}) ; {x}.replace({y})", x=x, y=named(s, new))
 
 
 @rule("cut")
@@ -180,13 +239,28 @@ def _cut(s: Scope, call: Call) -> Expr:
 
 @rule("table")
 def _table(s: Scope, call: Call) -> Expr:
-    sides = [(name, s.vector(node)) for name, node in call.arguments if name != "useNA"]
+    sides = [
+        (name, s.ordered_as_in_r(s.vector(node)))
+        for name, node in call.arguments
+        if name != "useNA"
+    ]
     parts = [s.make("{}.rename({})", x, literal(name)) if name else x for name, x in sides]
     if len(parts) == 2:
         return s.make("pd.crosstab({}, {})", parts[0], s.beside(parts[1], parts[0].value))
     (x,) = parts
     counts = s.make("{}.value_counts({}).sort_index()", x, "dropna=False" * bool(call.get("useNA")))
     return s.make("{}.unstack(fill_value=0)", counts) if x.value.ndim == 2 else counts
+
+
+@rule("xtabs")
+def _crossed(s: Scope, call: Call) -> Expr:
+    given = matched(call, "formula data")
+    (right,), sides = given["formula"].values, list[Argument]()
+    while isinstance(right, Call) and right.name == "+":
+        sides.insert(0, right.arguments[1])
+        right = right.values[0]
+    inner = replace(s, frame=s(given["data"])) if "data" in given else s
+    return _table(inner, Call(Name("table"), (Argument("", right), *sides)))
 
 
 @rule("prop.table", "proportions")
@@ -203,6 +277,10 @@ def _shares(s: Scope, call: Call) -> Expr:
 def function_of(s: Scope, node: Node | None, example: pd.Series, rest: tuple[Argument, ...]) -> str:
     """R's function of one vector, as a lambda."""
     x = Expr(s.fresh("x", "values"), example)
+    if isinstance(node, Call) and node.name == "~":
+        return (
+            f"lambda {x.code}: {replace(s, bound=s.bound | {'.': x, '.x': x})(node.values[0]).code}"
+        )
     if isinstance(node, Call) and node.name == "function":
         name, body = node.values[0].arguments[0].label, node.values[1]  # type: ignore[union-attr]
         body = (
@@ -215,21 +293,33 @@ def function_of(s: Scope, node: Node | None, example: pd.Series, rest: tuple[Arg
     return f"lambda {x.code}: {replace(s, bound=s.bound | {name: x})(body).code}"
 
 
-@rule("sapply", "lapply", "tapply")
+@rule("sapply", "lapply", "tapply", "apply")
 def _apply(s: Scope, call: Call) -> Expr:
-    x, at = s(call.values[0]), 1 + (call.name == "tapply")
-    example = x.value if at == 2 else x.value.iloc[:, 0]
+    x, at = s(call.values[0]), 1 + (call.name in ("tapply", "apply"))
+    example = x.value if x.value.ndim == 1 else x.value.iloc[:, 0]
     function = function_of(s, call.values[at], example, call.arguments[at + 1 :])
     if at == 1:
-        return s.make("{}.apply({})", x, function)
+        found = s.make("{}.apply({})", x, function)
+        whole = call.name == "sapply" or x.value.index.equals(found.value.index)
+        each = "{{name: ({1})(column) for name, column in {0}.items()}}"
+        return found if whole else s.make(each, x, function)
     by = s(call.values[1])
+    if call.name == "apply":
+        return s.make("{}.apply({}{})", x, function, ", axis=1" * (by.value == 1))
     return s.make(
         "{}.groupby({}, observed=False).agg({}){}",
         x,
-        by,
+        s.ordered_as_in_r(by),
         function,
         ".unstack()" * isinstance(by.value, list),
     )
+
+
+@rule("expand.grid")
+def _grid(s: Scope, call: Call) -> Expr:
+    parts = {k: s.make("np.ravel({})", s(node)) for k, node in reversed(call.arguments)}
+    grid = "pd.MultiIndex.from_product({}, names={}).to_frame(index=False).iloc[:, ::-1]"
+    return s.make(grid, listed(s, [*parts.values()]), literal([*parts]))
 
 
 @rule("data.frame", "tibble", "cbind", "rbind", "bind_rows", "bind_cols")
@@ -274,7 +364,9 @@ def _text(s: Scope, call: Call) -> Expr:
         if call.get("sep")
         else {"paste": " ", "paste0": ""}.get(call.name, "/")
     )
-    if all(part.fixed for part in parts):
+    if call.get("collapse") and len(parts) == 1:
+        return s.make("{}.join(map(str, {}))", s(call.get("collapse")), parts[0])
+    if all(part.fixed and not np.ndim(part.value) for part in parts):
         return literal(between.join(str(part.value) for part in parts))
     pieces = [
         str(p.value).replace("%", "%%")
@@ -288,76 +380,17 @@ def _text(s: Scope, call: Call) -> Expr:
     return s.make("{} % (" + "{}, " * len(given) + ")", literal(between.join(pieces)), *given)
 
 
-@rule(
-    "read.csv",
-    "read.csv2",
-    "read.delim",
-    "read.table",
-    "read_csv",
-    "read_excel",
-    "read_xlsx",
-    "readRDS",
-)
-def _read(s: Scope, call: Call) -> Expr:
-    given = {
-        name: s(node)
-        for name, node in matched(
-            call, "file header sep dec stringsAsFactors na.strings path sheet ..."
-        ).items()
-    }
-    path = given.get("file") or given["path"]
-    if not os.path.isfile(path.value):
-        raise Stays("it reads something that is not a file on this computer")
-    if call.name in ("read_excel", "read_xlsx", "readRDS"):
-        return s.make("read_table({})" if call.name == "readRDS" else "pd.read_excel({})", path)
-    usual = {
-        "read.csv2": {"sep": ";", "dec": ","},
-        "read.delim": {"sep": "\t"},
-        "read.table": {"sep": r"\s+"},
-    }
-    settings = {name: literal(value) for name, value in usual.get(call.name, {}).items()} | given
-    names = {"sep": "sep", "dec": "decimal", "na.strings": "na_values", "na": "na_values"}
-    options = "".join(
-        f", {names[k]}={v.code}"
-        for k, v in settings.items()
-        if k in names and (k, v.value) != ("sep", ",")
-    )
-    frame = s.make("pd.read_csv({}{})", path, options)
-    if call.name == "read_csv":
-        return frame
-    # To base R, a blank or "None" in a column of text is text.
-    strict = (
-        s.make('pd.read_csv({}{}, keep_default_na=False, na_values=["NA", ""])', path, options)
-        if "na.strings" not in given
-        else frame
-    )
-    frame = frame if strict.value.equals(frame.value) else strict
-    raw = s.make("pd.read_csv({}{}, keep_default_na=False)", path, options).value
-    if blank := [
-        k for k in frame.value.select_dtypes(exclude=["number", "bool"]) if (raw[k] == "").any()
-    ]:
-        frame = s.make("{}.fillna({})", frame, named(s, dict.fromkeys(blank, literal(""))))
-    repaired = made_unique(
-        [syntactic("" if name.startswith("Unnamed: ") else name) for name in frame.value]
-    )
-    if changed := {
-        old: literal(new) for old, new in zip(frame.value, repaired, strict=True) if old != new
-    }:
-        frame = s.make("{}.rename(columns={})", frame, named(s, changed))
-    if "stringsAsFactors" in given and given["stringsAsFactors"].value:
-        columns = frame.value.select_dtypes(exclude=["number", "bool"])
-        return s.make("{}.astype({})", frame, named(s, dict.fromkeys(columns, literal("category"))))
-    return frame
-
-
-@rule("t.test")
-def _t_test(s: Scope, call: Call) -> Expr:
-    given = matched(call, "x y data var.equal")
+@rule("t.test", "wilcox.test", "kruskal.test")
+def _compare_groups(s: Scope, call: Call) -> Expr:
+    given, test = matched(call, "x y data var.equal"), f"tables.{call.name.replace('.', '_')}"
     equal = ", equal_var=True" * bool("var.equal" in given and s(given["var.equal"]).value)
     if not (isinstance(formula := given["x"], Call) and formula.name == "~"):
-        return s.make("tables.t_test({}, {}{})", s.vector(formula), s.vector(given["y"]), equal)
+        return s.make(test + "({}, {}{})", s.vector(formula), s.vector(given["y"]), equal)
     data = given.get("data") or given.get("y")
     y, by = map(replace(s, frame=s(data)) if data else s, formula.values)
     return s.make(
-        "tables.t_test(*[group for _, group in {}.groupby({}, observed=True)]{})", y, by, equal
+        test + "(*[group for _, group in {}.groupby({}, observed=True)]{})",
+        y,
+        s.ordered_as_in_r(by),
+        equal,
     )

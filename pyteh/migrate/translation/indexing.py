@@ -24,7 +24,7 @@ def _is_mask(value: Any) -> bool:
     return bool(np.ndim(value)) and getattr(value, "dtype", np.dtype(object)).kind == "b"
 
 
-def labels(s: Scope, node: Node | None, axis: pd.Index) -> tuple[Expr, bool]:
+def labels(s: Scope, node: Node | Expr | None, axis: pd.Index) -> tuple[Expr, bool]:
     """What an index picks along an axis, and whether it is by label, as opposed to by position."""
     index = s(node)
     if _is_mask(index.value):
@@ -36,7 +36,7 @@ def labels(s: Scope, node: Node | None, axis: pd.Index) -> tuple[Expr, bool]:
         if found == list(items):
             return index, True
     elif (items < 1).any():
-        raise Stays("an index that leaves out is translated only where it is written with a minus")
+        raise Stays("this index that leaves out has no translation")
     elif index.fixed and axis.dtype.kind not in "if":
         found = [s.in_r_order(axis)[int(item) - 1] for item in items]
     else:
@@ -46,9 +46,13 @@ def labels(s: Scope, node: Node | None, axis: pd.Index) -> tuple[Expr, bool]:
 
 def _without(s: Scope, x: Expr, node: Node | None, side: str) -> tuple[Expr, Node | None]:
     """Carry out an index such as `-half`. Any other is handed back."""
-    if not (isinstance(node, Call) and node.name == "-" and len(node.values) == 1):
+    if isinstance(node, Call) and node.name == "-" and len(node.values) == 1:
+        gone: Node | Expr | None = node.values[0]
+    elif isinstance(node, Name) and np.all(pd.to_numeric(np.ravel(s(node).value), "coerce") < 0):
+        gone = s.make("-{}", s.vector(node))
+    else:
         return x, node
-    picked, by_label = labels(s, node.values[0], getattr(x.value, side))
+    picked, by_label = labels(s, gone, getattr(x.value, side))
     picked = picked if by_label else s.make("{}.{}[{}]", x, side, picked)
     return s.make("{}.drop({}={})", x, side, picked), None
 

@@ -1,18 +1,22 @@
 """Model fits, which follow the recorded ones, and the functions of a fit."""
 
 import ast
+import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyteh.migrate.calls import SETTINGS, Stays, learner_call, regression_call, with_care
+from pyteh.learners.lasso import CrossValidation, Path
+from pyteh.migrate.calls import SETTINGS, Stays, learner_call, regression_calls
+from pyteh.migrate.comparison import compare
 from pyteh.migrate.labels import key
 from pyteh.migrate.tables import Summary
 from pyteh.migrate.translation.core import Expr, Scope, literal, matched, rule, templates
 from pyteh.migrate.translation.operators import named
-from r_bridge.syntax import Call, Name, Node, calls, parse, walk, word
+from r_bridge.syntax import Argument, Call, Name, Node, calls, parse, walk, word
 
 _COEFFICIENTS = "pd.Series({x}.params, {x}.model.exog_names)"
 _PARTS = {
@@ -32,6 +36,12 @@ _PARTS = {
     "var": "pd.DataFrame({x}.cov_params(), *[{x}.model.exog_names] * 2)",
     "loglik": "[{x}.model.loglike(0 * {x}.params), {x}.llf]",
     "table": "{x}",
+    "linear.predictors": '{x}.predict(which="linear")',
+    "dispersion": "{x}.scale",
+    "cvm": "{x}.deviance",
+    "importance": "{x}.unscaled_importance_",
+    "predicted": "{x}.oob_prediction_",
+    "err.rate": "{x}.oob_error_",
     "lambda": "{x}.path.penalties ; {x}.penalties",
     "lambda.min": '{x}.path.penalties[{x}.step("lambda.min")]',
     "lambda.1se": '{x}.path.penalties[{x}.step("lambda.1se")]',
@@ -47,9 +57,13 @@ templates(
         "vcov(x)": _PARTS["var"],
         "residuals|resid(x, type='deviance')": 'getattr({x}, "resid_" + {type}) ; {x}.resid',
         "confint|confint.default(x, level=0.95)": "tables.intervals({x}, {level})",
-        "cox.zph(x, transform, terms, singledf, global)": (
-            "survival.proportional_hazards({x}, tables.term_columns({x}))"
+        "cox.zph(x, transform='km', terms, singledf, global)": (
+            "survival.proportional_hazards({x}, tables.term_columns({x}), {transform})"
         ),
+        "vif(x)": "tables.inflation({x})",
+        "extractAIC(x)": 'list(tables.criteria({x})[["df", "AIC"]])',
+        "df.residual(x)": "{x}.df_resid",
+        "sigma(x)": _PARTS["sigma"],
         "importance(x)": "{x}.importance_",
         "I(x)": "{x}",
     }
@@ -73,10 +87,33 @@ def part_of(s: Scope, x: Expr, name: str) -> Expr:
 @rule("coef", "coefficients")
 def _coefficients(s: Scope, call: Call) -> Expr:
     given = {name: s(node) for name, node in matched(call, "object s").items()}
-    if not hasattr(given["object"].value, "step"):
+    if not isinstance(given["object"].value, Path | CrossValidation):
         return part_of(s, given["object"], "coefficients")
-    both = "pd.Series(np.column_stack([{0}.path.intercepts, {0}.path.coefficients])[{0}.step({1})])"
-    return s.make(both, given["object"], given.get("s", literal("lambda.1se")))
+    path, at = _on_path(s, given)
+    if path.value.intercepts.any():
+        return s.make("pd.DataFrame(np.column_stack({}.at({})).T)", path, at)
+    return s.make("pd.DataFrame({}.at({})[1].T)", path, at)
+
+
+def _on_path(s: Scope, given: dict[str, Expr]) -> tuple[Expr, Expr]:
+    """A glmnet path, and the penalties that `s` asks for."""
+    fit = given["object"]
+    if isinstance(fit.value, Path):
+        path, at = fit, given.get("s") or s.make("{}.penalties", fit)
+    else:
+        path, at = s.make("{}.path", fit), given.get("s", literal("lambda.1se"))
+    at = part_of(s, fit, at.value) if isinstance(at.value, str) else at
+    return path, at if np.ndim(at.value) else s.make("[{}]", at)
+
+
+@rule("tidy")
+def _tidy(s: Scope, call: Call) -> Expr:
+    given = {name: s(node) for name, node in matched(call, "x conf.int exponentiate").items()}
+    fit = given.pop("x")
+    options = "".join(f", {k.replace('.', '_')}={v.code}" for k, v in given.items())
+    order = s.in_r_order(names := pd.Index(fit.value.model.exog_names))
+    rows = f".iloc[{list(map(names.get_loc, order))}]" * (order != list(names))
+    return s.make("tables.tidy({}{}){}", fit, options, rows and f"{rows}.reset_index(drop=True)")
 
 
 @rule("model.matrix")
@@ -95,8 +132,11 @@ def _design(s: Scope, call: Call) -> Expr:
 
 @rule("summary")
 def _summary(s: Scope, call: Call) -> Expr:
-    x = s.vector(matched(call, "object")["object"])
-    if "sizes" in getattr(x.value, "attrs", {}):
+    given = matched(call, "object times")
+    x = s.vector(given["object"])
+    if "times" in given:
+        return s.make("survival.at_times({}, {})", x, s(given["times"]))
+    if "patients" in getattr(x.value, "attrs", {}):
         return s.make("{}.loc[:]", x)
     return s.make("tables.Summary({})" if hasattr(x.value, "params") else "tables.describe({})", x)
 
@@ -106,7 +146,7 @@ def as_printed(s: Scope, node: Node | None) -> Expr:
     x = s(node)
     if hasattr(x.value, "params"):
         return s.make("tables.Summary({})", x)
-    curves = "sizes" in getattr(x.value, "attrs", {}) and getattr(node, "name", "") != "summary"
+    curves = "patients" in getattr(x.value, "attrs", {}) and getattr(node, "name", "") != "summary"
     return s.make("survival.medians({})", x) if curves else x
 
 
@@ -125,14 +165,23 @@ def _anova(s: Scope, call: Call) -> Expr:
     return s.make(f"tables.anova({'{}, ' * len(fits)}{'test=False' * untested})", *fits)
 
 
-@rule("predict")
+@rule("predict", "predict.glm", "predict.lm", "predict.glmnet")
 def _predict(s: Scope, call: Call) -> Expr:
-    given = {name: s(node) for name, node in matched(call, "object newdata type n.trees").items()}
+    nodes = matched(call, "object newdata type n.trees s newx")
+    given = {name: s(node) for name, node in nodes.items()}
     fit, new, kind = (
         given["object"],
         given.get("newdata"),
         given["type"].value if "type" in given else "",
     )
+    if isinstance(fit.value, Path | CrossValidation):
+        if kind.startswith("coef"):
+            kept = (Argument(name, nodes[name]) for name in ("object", "s") if name in nodes)
+            return _coefficients(s, Call(Name("coef"), tuple(kept)))
+        (path, at), new = _on_path(s, given), given.get("newx") or given["newdata"]
+        linear = s.make("pd.DataFrame({}.linear_predictors({}, {}), {}.index)", path, new, at, new)
+        linear = s.make("{}[0]", linear) if len(at.value) == 1 else linear
+        return s.make("special.expit({})", linear) if kind == "response" else linear
     if hasattr(fit.value, "params"):
         link = hasattr(fit.value, "deviance") and kind != "response"
         if new is None:
@@ -193,8 +242,12 @@ def _curves(s: Scope, call: Call) -> Expr:
         given["formula"].values,
         "kaplan_meier" if call.name == "survfit" else "log_rank",
     )
-    parts = [*_survival(inner, left), *([] if inner(right).fixed else [inner(right)])]
-    return s.make(f"survival.{name}({'{}, ' * len(parts)})", *parts)
+    parts = [
+        *_survival(inner, left),
+        *([] if inner(right).fixed else [s.ordered_as_in_r(inner(right))]),
+    ]
+    rho = f"rho={s(given['rho']).code}" if "rho" in given else ""
+    return s.make(f"survival.{name}({'{}, ' * len(parts)}{rho})", *parts)
 
 
 def _recorded(s: Scope, call: Call) -> dict[str, Any]:
@@ -249,23 +302,24 @@ def _regression(s: Scope, call: Call) -> Expr:
         y = s.make("{}.cat.codes" if y.value.dtype == "category" else "{}.astype(int)", y)
     if "weights" in given:
         options["weights"] = outside(given["weights"]).code
-    terms = {}
+    terms, clusters = {}, [c.values[0] for c in calls(call) if c.name == "cluster"]
     for name, node in nodes.items():
         if isinstance(node, Call) and node.name in ("strata", "offset"):
             options[node.name] = f"np.asarray({outside(node.values[0]).code})"
         elif any(name in term for term in fit["terms"]):
             terms[name] = _term(inside, inside(node), fit["codings"][name])
     written = [":".join(map(terms.__getitem__, term)) for term in fit["terms"] if term[0] in terms]
-    code = regression_call(fit, _term(s, y, None), written, data.code, **options)
-    try:
-        found = s.make("{}", code)
-        settled = np.abs(found.value.tvalues).min() > 0.01  # An endless coefficient has z near 0.
-    except np.linalg.LinAlgError:
-        settled = False
-    found = found if settled else s.make("{}", with_care(code))
+    if fit["robust"]:
+        groups = clusters or [given[name] for name in ("cluster", "id") if name in given]
+        options["groups"] = outside(groups[0]).code if groups else f"np.arange(len({data.code}))"
     order = list(map(key, fit["order"]))
     s.orders[frozenset(order)] = order
-    return found
+    *plainer, last = regression_calls(fit, _term(s, y, None), written, data.code, **options)
+    for code in plainer:
+        with suppress(ValueError):
+            if compare("", (found := s.make("{}", code)).value, fit["answer"]).verdict != "differs":
+                return found
+    return s.make("{}", last)
 
 
 def _term(s: Scope, x: Expr, coding: dict[str, Any] | None) -> str:
@@ -276,6 +330,9 @@ def _term(s: Scope, x: Expr, coding: dict[str, Any] | None) -> str:
             if len(coding["levels"]) == x.value.nunique()
             else x
         )
+    if coding and not (kind := s.factor_type(x.value)).fixed:
+        plain = re.sub(r"^C\((.*)\)$", r"\1", x.code)
+        x = replace(x, code=f"C({plain}, levels={list(kind.value.categories)})")
     tree = ast.parse(x.code, mode="eval").body
     code = ast.unparse(tree)
     return f"I({code})" if isinstance(tree, ast.BinOp | ast.Compare | ast.UnaryOp) else code
@@ -295,9 +352,10 @@ def _learner(s: Scope, call: Call) -> Expr:
     else:
         x, y = s(formula or given["data"]), s.vector(given.get("y", literal(None)))
     if "glmnet" in call.name:
-        y = s.make("{}.cat.codes", y) if y.value.dtype == "category" else y
+        y = s.make("{}.cat.codes", y) if getattr(y.value, "dtype", "") == "category" else y
         x, y = (s.make("{}.to_numpy(float)", side) for side in (x, y))
     settings = {name: s(given[name]).code for name in SETTINGS[call.name] if name in given}
+    settings |= {"glmnet_ties": "True"} if word(given.get("family")) == "cox" else {}
     arguments = fit["arguments"]
     if call.name == "mice":
         settings |= {

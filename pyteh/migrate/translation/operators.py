@@ -18,17 +18,18 @@ def has_gaps(x: Expr) -> bool:
 
 
 def as_level(value: Expr, factor: object) -> Expr:
-    """R compares a factor's labels as text, so that 1 stands for "1"."""
-    if not (value.fixed and isinstance(factor, pd.Series) and factor.dtype == "category"):
+    """R compares text with a number as text, so that 1 and "1" stand for each other."""
+    if not (value.fixed and isinstance(factor, pd.Series)):
         return value
-    levels = {label(level): level for level in factor.cat.categories}
+    levels = {label(level): level for level in factor.astype("category").cat.categories}
     found = [levels.get(label(item), item) for item in np.ravel(np.array(value.value, object))]
     return literal(found if isinstance(value.value, list) else found[0])
 
 
-@rule("(", "invisible", "suppressWarnings", "suppressMessages")
+@rule("(", "invisible", "{", "return", "suppressWarnings", "suppressMessages")
 def _same(s: Scope, call: Call) -> Expr:
-    return s(call.values[0])
+    (only,) = call.values
+    return s(only)
 
 
 @rule("+", "-", "*", "/", "^", "%%", "%/%", "&", "|", "&&", "||")
@@ -104,8 +105,10 @@ def _choice(s: Scope, call: Call) -> Expr:
 
 @rule("case_when")
 def _cases(s: Scope, call: Call) -> Expr:
-    cases = [[*map(s.vector, case.values)] for case in call.values]  # type: ignore[union-attr]
+    given = [case for name, case in call.arguments if not name and isinstance(case, Call)]
+    cases = [[*map(s.vector, case.values)] for case in given]
     default = cases.pop()[1] if cases[-1][0].value is True else literal(None)
+    default = s(call.get(".default") or default)
     tests = [
         s.make("{}.fillna(False).astype(bool)", t) if t.value.dtype != bool else t for t, _ in cases
     ]
@@ -117,7 +120,7 @@ def listed(s: Scope, parts: list[Expr]) -> Expr:
     return s.make(f"[{', '.join(['{}'] * len(parts))}]", *parts)
 
 
-def named(s: Scope, parts: dict[str, Expr]) -> Expr:
+def named(s: Scope, parts: dict[Any, Expr]) -> Expr:
     pairs = [side for name, part in parts.items() for side in (literal(name), part)]
     return s.make("{{" + ", ".join(["{}: {}"] * len(parts)) + "}}", *pairs)
 
@@ -173,6 +176,14 @@ def _which(s: Scope, call: Call) -> Expr:
         s,
         s.make("np.flatnonzero({})" if call.name == "which" else f"{{}}.arg{call.name[-3:]}()", x),
     )
+
+
+@rule("order")
+def _order(s: Scope, call: Call) -> Expr:
+    given = matched(call, "x decreasing")
+    falling = ", ascending=False" * bool("decreasing" in given and s(given["decreasing"]).value)
+    ordered = '{}.reset_index(drop=True).sort_values(kind="stable"{}).index.to_numpy()'
+    return from_one(s, s.make(ordered, s.vector(given["x"]), falling))
 
 
 @rule("sample", "sample.int")

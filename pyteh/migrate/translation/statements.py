@@ -1,6 +1,7 @@
 """A whole statement as Python, and the test of it against what R did."""
 
 import io
+import re
 from contextlib import redirect_stdout
 from typing import Any
 
@@ -16,6 +17,8 @@ from r_bridge.syntax import Call, Node, word
 
 _FOR_R_ALONE = {"library", "require", "options", "data", "rm", "par", "theme_set"}
 _QUIET = {"suppressPackageStartupMessages", "suppressMessages", "suppressWarnings", "{"}
+# What mice and gbm print as they work holds no result.
+_PROGRESS = re.compile(r"iter imp variable(\n +\d+ +\d+ .*)*|Distribution not specified, .*")
 _DESCRIBERS = ("str", "glimpse")
 
 
@@ -42,7 +45,10 @@ def statement(s: Scope, node: Node) -> list[str]:
             )
         ]
     if name == "set.seed":
-        return [f"rng = RandomStream({s(parts[0]).code})"]
+        kind = word(node.get("sample.kind")) if isinstance(node, Call) else ""
+        kind = kind or getattr(s.space["rng"], "sample_kind", "Rejection")
+        rounding = ', sample_kind="Rounding"' * (kind == "Rounding")
+        return [f"rng = RandomStream({s(parts[0]).code}{rounding})"]
     if name in _DESCRIBERS:
         return [f"{s.vector(parts[0]).code}.info()"]
     if isinstance(node, Call) and name == "cat":
@@ -69,7 +75,8 @@ def check(lines: list[str], event: Event, recording: Recording, space: dict[str,
     rows.append(recording.compare_stream(space["rng"], event["stream"] or start))
     if not lines[0].endswith(".info()"):
         rows += compare_shown("what it shows", shown, recording.shown(event))
-        rows += [] if shown else [compare("what it prints", printed.getvalue(), event["printed"])]
+        text = _PROGRESS.sub("", event["printed"])
+        rows += [] if shown else [compare("what it prints", printed.getvalue(), text)]
     for name, verdict, detail in rows:
         if verdict in ("differs", "not compared"):
             raise Stays(f"Python's translation differs from R in {name} ({detail})")

@@ -46,13 +46,14 @@ survival_medians <- function(x) {
 
 forest_facts <- function(x) {
   list(
-    `out-of-bag predictions` = unname(if (x$type == "regression") x$predicted else unclass(x$votes)),
+    `out-of-bag predictions` = unname(if (x$type == "regression") x$predicted else unclass(x$votes / rowSums(x$votes))),
     importance = x$importance[, ncol(x$importance)]
   )
 }
 
 path_facts <- function(x) {
-  list(lambda = x$lambda, coefficients = unname(as.matrix(x$beta)), intercepts = unname(x$a0))
+  beta <- if (is.list(x$beta)) do.call(rbind, x$beta) else x$beta
+  list(lambda = x$lambda, coefficients = unname(as.matrix(beta)), intercepts = as.vector(x$a0))
 }
 
 # The text of summary(data frame), as the numbers in each column.
@@ -70,13 +71,14 @@ facts <- function(x) {
     lm = linear_facts(summary(x))[c("estimate", "standard error", "residual standard error")],
     glm = generalised_facts(summary(x))[c("estimate", "standard error", "deviance")],
     coxph = cox_facts(summary(x))[c("estimate", "standard error", "log likelihood")],
+    coxph.penal = if (is.null(x$frail)) c(estimates(cbind(stats::coef(x), sqrt(diag(x$var))), 2), list(`log likelihood` = x$loglik[2])),
     coxph.null = list(`log likelihood` = x$loglik),
     summary.lm = linear_facts(x),
     summary.glm = generalised_facts(x),
     summary.coxph = cox_facts(x),
     survfit = survival_facts(summary(x)),
     summary.survfit = survival_facts(x),
-    survdiff = list(n = as.vector(x$n), obs = x$obs, exp = x$exp, chisq = x$chisq),
+    survdiff = list(n = as.vector(x$n), obs = x$obs, exp = x$exp, chisq = x$chisq, pvalue = stats::pchisq(x$chisq, sum(x$exp > 0) - 1, lower.tail = FALSE)),
     cox.zph = list(table = x$table),
     htest = lapply(x[intersect(c("statistic", "parameter", "p.value", "conf.int", "estimate"), names(x))], as.vector),
     randomForest = ,
@@ -85,6 +87,7 @@ facts <- function(x) {
     elnet = ,
     lognet = ,
     fishnet = ,
+    multnet = ,
     coxnet = path_facts(x),
     cv.glmnet = c(path_facts(x$glmnet.fit), x[c("cvm", "lambda.min", "lambda.1se")]),
     mids = stats::setNames(lapply(seq_len(x$m), mice::complete, data = x), paste("imputation", seq_len(x$m)))

@@ -41,15 +41,50 @@ coding <- function(values, model, name) {
   list(levels = stored(ifelse(is.na(levels), "NA", levels)), contrast = if (is.character(contrast)) contrast else "own")
 }
 
+family_of <- function(family) {
+  variances <- c(constant = "gaussian", `mu(1-mu)` = "binomial", mu = "poisson", `mu^2` = "Gamma", `mu^3` = "inverse.gaussian")
+  if (identical(family$family, "quasi")) paste0("quasi", variances[family$varfun]) else family$family
+}
+
+control_of <- function(model, frame) {
+  argument <- function(name) if (name %in% names(model$call)) frame[[name]]
+  cox <- inherits(model, "coxph")
+  control <- if (cox) frame$control else model$control
+  start <- if (cox) argument("init") else if (inherits(model, "glm")) argument("start")
+  Filter(Negate(is.null), list(
+    start = if (length(start) && any(start != 0)) I(as.vector(start)[!is.na(stats::coef(model))]),
+    maxit = control[[if (cox) "iter.max" else "maxit"]], epsilon = control[[if (cox) "eps" else "epsilon"]]
+  ))
+}
+
+# The matrix of the quadratic penalty at which R's search for the degrees of freedom ended.
+penalty_of <- function(model, table) {
+  penalty <- diag(0, length(stats::coef(model)))
+  for (term in names(model$history)) {
+    search <- model$history[[term]]
+    theta <- if (is.null(search$history)) search$theta else search$history[nrow(search$history), 1]
+    at <- model$assign2[[term]]
+    penalty[at, at] <- switch(sub("^survival::", "", sub("[(].*", "", term)),
+      pspline = theta / (1 - theta) * attr(table[[term]], "pparm"),
+      ridge = theta * diag(apply(as.matrix(table[[term]]), 2, stats::var), length(at)),
+      stop("it has a frailty, which statsmodels lacks")
+    )
+  }
+  penalty
+}
+
 regression_details <- function(model, frame) {
   # lm and glm keep their model frame unless told not to. coxph leaves it among its variables.
   locals <- mget(setdiff(ls(frame), names(formals(model_function(model)))), frame)
   table <- Find(function(x) is.data.frame(x) && !is.null(attr(x, "terms")), c(list(model$model), locals))
   terms <- stats::terms(model)
   cox <- inherits(model, "coxph")
-  if (cox && length(attr(terms, "specials")$tt)) stop("it has a time-transformed term")
+  if (inherits(model, c("mlm", "coxphms"))) stop("it has several outcomes, and statsmodels takes one")
   design <- if (!length(stats::coef(model))) matrix(0, nrow(table), 0) else if (cox) stats::model.matrix(model, data = table) else stats::model.matrix(terms, table, model$contrasts)
+  if (ncol(design) == length(stats::coef(model))) colnames(design) <- names(stats::coef(model))
   if (cox && !is.null(model$y)) table[[1]] <- model$y # with near ties made exact
+  # With a time-transformed term, R's table holds a copy of each risk set.
+  if (length(attr(terms, "specials")$tt)) table[["strata(tt)"]] <- model$y[, ncol(model$y) - 1]
   variables <- names(table)[seq_len(length(attr(terms, "variables")) - 1)]
   crossed <- attr(terms, "factors")
   plain <- function(x) {
@@ -60,8 +95,10 @@ regression_details <- function(model, frame) {
     variables = I(variables), columns = lapply(table, plain), intercept = attr(terms, "intercept") == 1,
     terms = lapply(seq_along(attr(terms, "term.labels")), function(term) I(variables[crossed[, term] > 0])),
     codings = Map(coding, table[variables], list(model), variables),
-    offset = portray(stats::model.offset(table)), family = model$family$family, link = model$family$link,
+    offset = portray(stats::model.offset(table)), family = family_of(model$family), link = model$family$link,
     order = I(as.character(names(stats::coef(model)))), robust = !is.null(model$naive.var),
+    control = control_of(model, frame), alpha = if (!is.null(model$family)) model$family$variance(1) - 1,
+    penalty = if (inherits(model, "coxph.penal")) portray(penalty_of(model, table)),
     ties = if (cox) model$method, design = portray(design[, !is.na(stats::coef(model)), drop = FALSE])
   )
 }
@@ -89,23 +126,49 @@ enter_learner <- function(name, frame) {
   fits$open <- list(list(frame = frame, arguments = arguments, before = get_stream()))
 }
 
-# gbm hands its columns on to gbm.fit. The fit to all of the rows is the last.
+# gbm hands its columns on to gbm.fit, which caret calls directly. The fit to all of the rows is the last.
 enter_booster <- function(frame) {
-  if (length(fits$open)) fits$open[[1]]$inner <- given_arguments(frame)[c("x", "y", "w")]
+  enter_learner("gbm", frame)
+  if (length(fits$open)) fits$open[[1]]$inner <- given_arguments(frame)[c("x", "y", "w", "offset")]
+}
+
+# The settings that a learner used, where it mends or completes those that it was given.
+settled <- function(name, given, model) {
+  rows <- function(x) if (NROW(x) > 1) utils::head(x, model$nTrain)
+  in_order <- function(x) if (is.null(names(x))) x else x[model$classes]
+  measures <- c(mse = "mse", mae = "mae", class = "class", auc = "auc", C = "C", deviance = "deviance")
+  switch(name,
+    gbm = c(
+      model[c("n.trees", "shrinkage", "interaction.depth", "bag.fraction", "n.minobsinnode")],
+      lapply(given[intersect(c("x", "y", "w", "offset"), names(given))], rows),
+      list(distribution = model$distribution$name, serial_folds = if (isTRUE(given$n.cores == 1 && given$cv.folds > 1)) TRUE)
+    ),
+    randomForest = list(
+      mtry = if (!is.null(given$mtry)) model$mtry, importance = if (isTRUE(given$localImp)) TRUE else given$importance,
+      classwt = in_order(given$classwt), cutoff = in_order(given$cutoff)
+    ),
+    cv.glmnet = list(type.measure = if (!is.null(given$type.measure)) unname(measures[names(model$name)])),
+    mice = list(
+      method = if (!is.null(given$defaultMethod)) unname(model$method) else given$method,
+      version = if (utils::packageVersion("mice") >= "3.18") "3.18", collation = if (sort(c("a", "B"))[1] == "B") "C"
+    )
+  )
 }
 
 leave_learner <- function(name, frame, model) {
   if (!length(fits$open) || !identical(fits$open[[1]]$frame, frame)) return()
   open <- fits$open[[1]]
   fits$open <- list()
-  arguments <- c(open$arguments[setdiff(names(open$arguments), if (name == "gbm") "data")], open$inner)
-  if (name == "gbm") arguments$distribution <- model$distribution$name
-  if (name == "mice" && utils::packageVersion("mice") >= "3.18") arguments$version <- "3.18"
-  if (name == "mice" && sort(c("a", "B"))[1] == "B") arguments$collation <- "C"
-  if (inherits(arguments$family, "family")) arguments$family <- arguments$family$family
-  note_fit(name, model, list(
-    arguments = lapply(arguments, portray), before = stored(open$before), after = stored(get_stream())
-  ))
+  arguments <- open$arguments[setdiff(names(open$arguments), if (name == "gbm") "data")]
+  for (own in stats::na.omit(names(open$inner))) arguments[[own]] <- open$inner[[own]]
+  note_fit(name, model, {
+    if (name %in% c("glmnet", "cv.glmnet") && any(c(class(model), class(model$glmnet.fit)) == "glmnetfit")) {
+      stop("glmnet solves it by another algorithm, for a family object, strata or start and stop times")
+    }
+    used <- settled(name, arguments, model)
+    for (own in names(used)) arguments[[own]] <- used[[own]]
+    list(arguments = lapply(arguments, portray), before = stored(open$before), after = stored(get_stream()))
+  })
 }
 
 watch_function <- function(package, traced, enter = NULL, leave = NULL) {
@@ -129,5 +192,5 @@ watch_fits <- function() {
     traced <- if (own == "randomForest") "randomForest.default" else own
     watch_function(learners[[own]], traced, bquote(.(enter_learner)(.(own), environment())), leaving(leave_learner, own))
   })
-  watch_function("gbm", "gbm.fit", bquote(.(enter_booster)(environment())))
+  watch_function("gbm", "gbm.fit", bquote(.(enter_booster)(environment())), leaving(leave_learner, "gbm"))
 }

@@ -48,7 +48,7 @@ extras <- function(x, known, classes) {
 }
 
 portray_vector <- function(x) {
-  classes <- c("factor", "ordered", "Date", "table", "Surv", "logLik", "AsIs", "summaryDefault", "glue", "impute")
+  classes <- c("factor", "ordered", "Date", "table", "xtabs", "matrix", "array", "Surv", "logLik", "AsIs", "summaryDefault", "glue", "impute")
   stopifnot(typeof(x) %in% c("logical", "integer", "double", "character"), all(oldClass(x) %in% classes))
   stopifnot(!anyNA(levels(x)), length(x) <= 2e7, length(dim(x)) <= 2)
   type <- if (is.factor(x)) "factor" else if (inherits(x, "Date")) "date" else typeof(x)
