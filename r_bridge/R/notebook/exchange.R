@@ -11,7 +11,7 @@ take <- function(variables, removed, state) {
 give <- function(folder) {
   store$folder <- folder
   now <- as.list(globalenv())
-  same <- function(name) name %in% names(session$known) && identical(now[[name]], session$known[[name]])
+  same <- function(name) name %in% names(session$known) && unchanged(now[[name]], session$known[[name]])
   reply <- json(list(
     writes = lapply(now[Filter(Negate(same), names(now))], portray),
     removed = I(as.character(setdiff(names(session$known), names(now)))),

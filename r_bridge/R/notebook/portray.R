@@ -85,6 +85,7 @@ portray_frame <- function(x) {
 some_numbers <- function(x, depth = 3) {
   if (isS4(x)) x <- attributes(x)
   if (inherits(x, c("proc_time", "POSIXt", "difftime", "sessionInfo", "session_info"))) return(NULL)
+  if (inherits(x, "resamples")) x <- x[names(x) != "timings"] # caret's
   if (is.list(x) && depth > 0) return(unlist(lapply(utils::head(unname(unclass(x)), 50), some_numbers, depth - 1)))
   if (typeof(x) %in% c("double", "integer")) as.numeric(unclass(x))[seq_len(min(200, length(unclass(x))))]
 }
@@ -113,6 +114,9 @@ portray_shown <- function(x) {
   if (inherits(x, "survfit")) x <- tryCatch(survival_medians(x), error = function(condition) x)
   portray(x)
 }
+
+# A data.table changes in place, so that it always equals its earlier self.
+unchanged <- function(now, before) !inherits(now, "data.table") && identical(now, before)
 
 # The inverse, for what r_bridge/values.py encodes.
 rebuild <- function(x) {

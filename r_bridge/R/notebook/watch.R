@@ -80,7 +80,7 @@ watch_statement <- function(statement, line, show) {
   fits$paused <- TRUE
   moved <- if (!identical(state, get_stream())) stored(get_stream())
   now <- variables()
-  same <- function(name) name %in% names(before) && identical(now[[name]], before[[name]])
+  same <- function(name) name %in% names(before) && (if (name %in% reads) unchanged else identical)(now[[name]], before[[name]])
   changed <- union(Filter(Negate(same), names(now)), intersect(target(statement), names(now)))
   if (is.null(fault) && result$visible && !is.null(result$value)) {
     record$shown <- portray_shown(result$value)
