@@ -41,6 +41,9 @@ def wrapped(line: str, indent: str = "") -> str:
 
 def _chain(node: ast.expr) -> list[str]:
     """A run of method calls, cut before each call."""
+    if isinstance(node, ast.Subscript) and isinstance(node.value, ast.Call):
+        *earlier, last = _chain(node.value)
+        return [*earlier, last + plain(node).removeprefix(plain(node.value))]
     inner = node.func if isinstance(node, ast.Call) else getattr(node, "value", None)
     if not isinstance(inner, ast.Attribute) or not isinstance(
         inner.value, ast.Call | ast.Subscript

@@ -163,3 +163,17 @@ def test_patients_data_stay_out_of_git(result, out, tmp_path):
         "plan.toml",
     }
     assert "patients' data" in result.summary()
+
+
+def test_timings_are_passed_over_and_a_data_table_is_compared_whenever_it_is_read(
+    tmp_path, no_kernel
+):
+    chunks = [
+        'made <- structure(list(values = 1, timings = runif(1) + Sys.getpid()), class = "resamples")',
+        'table <- structure(list(1), class = "data.table")',
+        "length(table)",
+    ]
+    (tmp_path / "a.R").write_text("\n\n#\n".join(chunks))
+    result = migrate(tmp_path / "a.R", tmp_path / "out", verify=True)
+    assert result.verification.passed
+    assert [row.name for row in result.verification.comparisons].count("table") == 2

@@ -1,5 +1,6 @@
 """The translated subset of R, against R itself; and the comparison that guards it."""
 
+import ast
 import shutil
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from scipy import stats
 from pyteh.migrate import migrate, survival, tables
 from pyteh.migrate.comparison import compare
 from pyteh.migrate.labels import key, variable
+from pyteh.migrate.layout import tidy
 from r_bridge import values
 from tests.support import ROOT
 
@@ -83,6 +85,12 @@ def test_a_variance_inflation_factor_is_that_of_the_columns_own_regression(seed)
     data = pd.DataFrame(rng.normal(size=(30, 4)).cumsum(axis=1), columns=list("abcy"))
     expected = 1 / (1 - smf.ols("b ~ a + c", data).fit().rsquared)
     assert tables.inflation(smf.ols("y ~ a + b + c", data).fit())["b"] == pytest.approx(expected)
+
+
+def test_a_long_run_of_calls_has_a_line_each_even_past_a_subscript():
+    code = f"e = pd.concat([a, b]).assign({'x' * 40}=1).assign({'y' * 40}=2)[['x']].dropna()"
+    assert ast.dump(ast.parse(tidy(code))) == ast.dump(ast.parse(code))
+    assert len(tidy(code).splitlines()) == 6
 
 
 def test_coefficients_are_matched_by_name():

@@ -1,5 +1,6 @@
 """Python code with its value, and the table of rules that makes it."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -174,7 +175,7 @@ def templates(table: dict[str, str]) -> None:
     """Rules such as "head(x, n=6)": "{x}.head({n})". `x` and `y` are vectors; `a|b` names two."""
     for signature, template in table.items():
         names, _, listed = signature[:-1].partition("(")
-        defaults = dict(part.partition("=")[::2] for part in listed.split(", "))
+        defaults = dict(part.partition("=")[::2] for part in re.split(r", (?=[a-z])", listed))
 
         def apply(
             s: Scope, call: Call, defaults: dict[str, str] = defaults, template: str = template

@@ -25,6 +25,7 @@ templates(
     {
         "slice_head(x, n)": "{x}.head({n})",
         "slice(x, rows)": "{x}.iloc[np.ravel({rows}) - 1].reset_index(drop=True)",
+        "slice_sample(x, n)": "{x}.iloc[rng.sample(len({x}), {n})].reset_index(drop=True)",
         "sample_n(x, size)": "{x}.iloc[rng.sample(len({x}), {size})].reset_index(drop=True)",
         "rownames_to_column(x, var='rowname')": "{x}.reset_index(names={var})",
     }

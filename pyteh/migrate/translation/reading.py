@@ -39,9 +39,11 @@ def _read(s: Scope, call: Call) -> Expr:
     ) + ', decimal=","' * ("dec" in given and given["dec"].value == ",")
     if "row.names" in given:
         options += f", index_col={given['row.names'].value - 1}"
-    if "header" in given and not given["header"].value:
+    if (header := given.get("header") or given.get("col_names")) and not header.value:
         count = s.make("pd.read_csv({}{})", path, options).value.shape[1]
-        options += f", names={[f'V{at + 1}' for at in range(count)]}"
+        options += (
+            f", names={[('X' if '_' in call.name else 'V') + str(at + 1) for at in range(count)]}"
+        )
     frame = s.make("pd.read_csv({}{})", path, options)
     if "_" in call.name:
         return frame
