@@ -3,6 +3,7 @@
 import ast
 import io
 import tokenize
+from contextlib import suppress
 from itertools import pairwise
 
 from pyteh.migrate.deparse import python_literal
@@ -24,6 +25,14 @@ def _widest_brackets(line: str) -> list[int]:
     return max(groups, key=lambda cuts: cuts[-1] - cuts[0], default=[])
 
 
+def _is_whole(item: str) -> bool:
+    """Whether this could stand alone in a call or a dictionary. A comprehension cannot."""
+    for form in ("f({}, **_)", "{{{}, **_}}"):
+        with suppress(SyntaxError):
+            return bool(ast.parse(form.format(item)))
+    return False
+
+
 def wrapped(line: str, indent: str = "") -> str:
     """A long line of Python, broken at the commas of its longest list."""
     fits = len(indent + line) <= _WIDTH or line.startswith("#")
@@ -31,6 +40,8 @@ def wrapped(line: str, indent: str = "") -> str:
     if not cuts or cuts[-1] - cuts[0] < 20:
         return indent + line
     items, inner = [line[a : b - 1].strip() for a, b in pairwise(cuts)], f"{indent}    "
+    if not all(map(_is_whole, items)):  # The commas are those of a `for` or a `lambda`.
+        items = [line[cuts[0] : cuts[-1] - 1]]
     together = ", ".join(items)
     if len(inner + together) <= _WIDTH or len(items) == 1:
         body = wrapped(together, inner)
@@ -61,10 +72,8 @@ def plain(tree: ast.AST) -> str:
     return text
 
 
-def tidy(line: str, indent: str = "") -> str:
-    """One statement. If it is a long run of method calls, each has a line."""
-    if line.startswith("#"):
-        return line
+def _laid_out(line: str, indent: str) -> str:
+    """In a long run of method calls, each has a line."""
     (statement,) = ast.parse(line).body
     line, value = plain(statement), getattr(statement, "value", None)
     links = _chain(value) if value and len(indent + line) > _WIDTH else []
@@ -72,3 +81,14 @@ def tidy(line: str, indent: str = "") -> str:
         return wrapped(line, indent)
     body = "\n".join(wrapped(link, f"{indent}    ") for link in links)
     return f"{indent}{line.removesuffix(''.join(links))}(\n{body}\n{indent})"
+
+
+def tidy(line: str, indent: str = "") -> str:
+    """One statement. It has been checked as it stands, so no layout may change what it says."""
+    if line.startswith("#"):
+        return line
+    with suppress(SyntaxError, tokenize.TokenError):
+        text = _laid_out(line, indent)
+        if ast.dump(ast.parse(text.lstrip())) == ast.dump(ast.parse(line)):
+            return text
+    return indent + line

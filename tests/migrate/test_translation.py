@@ -93,6 +93,31 @@ def test_a_long_run_of_calls_has_a_line_each_even_past_a_subscript():
     assert len(tidy(code).splitlines()) == 6
 
 
+FORMS = [
+    "f({}, a={})",
+    "[{}, {}]",
+    "{{k: ({}) for k, v in ({}).items()}}",
+    "({})[({}),]",
+    "({})[:, {}]",
+]
+FORMS += ["g(lambda a, b: {}, {})", "({}).h({})", "{{'a, b': {}, 'c': {}}}", "({} + {})"]
+EXPRESSIONS = st.recursive(
+    st.sampled_from(["x" * 45, repr("(, " * 9), "1"]),
+    lambda inner: st.builds(str.format, st.sampled_from(FORMS), inner, inner),
+    max_leaves=12,
+)
+
+
+@given(EXPRESSIONS, st.sampled_from(["", "    "]))
+def test_no_layout_changes_what_the_code_says(code, indent):
+    assert ast.dump(ast.parse(tidy(code, indent).lstrip())) == ast.dump(ast.parse(code))
+
+
+def test_a_comprehension_is_not_broken_at_its_comma():
+    inside = f"name: {'f' * 50}(column) for name, column in {'d' * 15}.items()"
+    assert tidy(f"{'e' * 9} = {{{inside}}}").splitlines()[1].strip() == inside
+
+
 def test_coefficients_are_matched_by_name():
     assert key("factor(arm)new:age") == key("age:C(arm)[T.new]")
     assert key("I(wt.loss^2)") == key("I(Q('wt.loss') ** 2)")
