@@ -14,7 +14,7 @@ _FAMILIES = {
     "inverse.gaussian": ("InverseGaussian", "1/mu^2"),
     "Negative Binomial": ("NegativeBinomial", "log"),
 }
-_GLM_CONTROL = {"maxit": 25, "epsilon": 1e-8}
+_CONTROL = {"glm": {"maxit": 25, "epsilon": 1e-8}, "coxph": {"maxit": 20, "epsilon": 1e-9}}
 _LINKS = {"cloglog": "CLogLog", "inverse": "InversePower", "cauchit": "Cauchy"}
 _PATH = {"family": "family", "alpha": "l1_ratio", "penalty.factor": "penalty_factors"}
 _PATH |= {"lambda": "penalties", "thresh": "tolerance", "weights": "sample_weight"}
@@ -57,8 +57,7 @@ def _listed(options: Mapping[str, str]) -> str:
 
 def _control(fit: dict[str, Any]) -> dict[str, str]:
     """The starting values and the stopping rule, where they are not R's defaults."""
-    usual = {"maxit": 20, "epsilon": 1e-9} if fit["function"] == "coxph" else _GLM_CONTROL
-    given = dict(fit["control"]).items()
+    usual, given = _CONTROL[fit["function"]], dict(fit["control"]).items()
     return {name: python_literal(value) for name, value in given if value != usual.get(name)}
 
 

@@ -52,10 +52,12 @@ def risk_sets(model: Any) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
 def _exact(x: np.ndarray, risk: np.ndarray, size: int) -> tuple[float, np.ndarray, np.ndarray]:
     """Over all subsets of this size: the log of their summed risk, and the mean and variance of
     their total of `x` (Gail, Lubin and Rubinstein 1981)."""
-    x, log_total = np.column_stack([np.ones(len(x)), x]), 0.0
-    sums = np.zeros((len(x) + 1, x.shape[1], x.shape[1]))  # of the subsets of the first i rows
+    # A subset is the vector v = (1, its total of x), which a row's matrix in `adding` moves on.
+    width, log_total = 1 + x.shape[1], 0.0
+    adding = np.tile(np.eye(width), (len(x), 1, 1))
+    adding[:, 1:, 0] = x
+    sums = np.zeros((len(x) + 1, width, width))  # of risk × vv', over subsets of the first i rows
     sums[:, 0, 0] = 1
-    adding = np.eye(x.shape[1]) + np.einsum("ij,k->ijk", x * (sums[0, 0] == 0), sums[0, 0])
     for _ in range(size):
         grown = risk[:, None, None] * adding @ sums[:-1] @ adding.transpose(0, 2, 1)
         sums[0], sums[1:] = 0, grown.cumsum(axis=0)
@@ -101,6 +103,12 @@ def likelihood_parts(model: Any, beta: np.ndarray) -> Parts:
         parts.append((time, terms.sum(axis=0), own.T * expected @ own - share * means.T @ means))
     times, score, information = map(np.array, zip(*parts, strict=True))
     return Parts(loglike, times, score, information, residuals)
+
+
+def cluster_totals(model: Any, values: np.ndarray) -> np.ndarray:
+    """Sums over the groups of a robust variance. Without one, each row is a group."""
+    groups = np.arange(len(values)) if model.groups is None else np.asarray(model.groups)
+    return pd.DataFrame(values).groupby(groups).sum().to_numpy()
 
 
 class Cox(sm.PHReg):
@@ -165,6 +173,6 @@ class Cox(sm.PHReg):
                 break
         self.groups, variance = groups, np.linalg.inv(parts.information.sum(axis=0) + penalty)
         if groups is not None:
-            totals = pd.DataFrame(parts.residuals).groupby(np.asarray(groups)).sum().to_numpy()
+            totals = cluster_totals(self, parts.residuals)
             variance = variance @ totals.T @ totals @ variance
         return PHRegResults(self, beta, variance)

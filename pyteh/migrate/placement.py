@@ -68,11 +68,14 @@ class _Translator:
     def __init__(self, recording: Recording) -> None:
         self.recording, self.tibbles = recording, tibbles(recording)
         self.space = namespace() | {"rng": RandomStream(SEED), "HOME": recording.folder.parent}
-        self.conventions: tuple[dict[Any, Any], bool] = {}, recording.record["dictionary"]
+        self.orders: dict[frozenset[str], list[str]] = {}
         self.read = {name for event in recording.events for name in event["reads"]}
         written = {name for event in recording.events for name in dict(event["writes"])}
         self.spellings = Counter(map(variable, written))
         self.fitted_in_r: dict[str, tuple[Node, Event]] = {}
+
+    def _scope(self, space: dict[str, Any], fits: list[dict[str, Any]]) -> Scope:
+        return Scope(space, fits, self.orders, self.recording.record["dictionary"])
 
     def follow_r(self, section: Section) -> None:
         """Take on the variables that an R cell makes."""
@@ -133,8 +136,7 @@ class _Translator:
         data = {k: v for k, v in dict(event["data"]).items() if variable(k) not in space}
         trial = space | {variable(k): self.recording.value(v) for k, v in data.items()}
         fits = [fit | {"answer": self.recording.value(fit["answer"])} for fit in event["fits"]]
-        scope = Scope(trial | {"rng": copy.deepcopy(space["rng"])}, fits, *self.conventions)
-        own = statement(scope, node)
+        own = statement(self._scope(trial | {"rng": copy.deepcopy(space["rng"])}, fits), node)
         used = {getattr(part, "id", "") for line in own for part in ast.walk(ast.parse(line))}
         data = {name: stored for name, stored in data.items() if variable(name) in used}
         if not all("::" in k or self._crosses(k, trial[variable(k)], v) for k, v in data.items()):
@@ -170,7 +172,7 @@ class _Translator:
         ]
         section.reason, codes = str(prose.place), []
         for at, (node, event) in enumerate(zip(section.nodes, section.events, strict=True)):
-            x, text = Scope(space | {"rng": None}, [], *self.conventions)(node), event.get("text")
+            x, text = self._scope(space | {"rng": None}, [])(node), event.get("text")
             forms = ["", ":g", ":.12g", f":.{len(str(text).partition('.')[2])}f"]
             fitting = (f"{{{form}}}" for form in forms if f"{{{form}}}".format(x.value) == text)
             if (form := next(fitting, None)) is None:

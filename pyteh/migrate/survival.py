@@ -7,7 +7,7 @@ import pandas as pd
 import statsmodels.api as sm
 from scipy import stats
 
-from pyteh.migrate.fitting import likelihood_parts, risk_sets
+from pyteh.migrate.fitting import cluster_totals, likelihood_parts, risk_sets
 
 
 def _groups(time: Any, status: Any, by: Any) -> pd.DataFrame:
@@ -80,7 +80,8 @@ def _concordance(fit: Any) -> tuple[float, float]:
     """Harrell's C, and its standard error by the infinitesimal jackknife."""
     model = fit.model
     risk = (model.exog * fit.params).sum(axis=1) + (0 if model.offset is None else model.offset)
-    weights, (pairs, agreed) = getattr(model, "weights", risk**0), np.zeros((2, len(risk)))
+    weights = getattr(model, "weights", np.ones(len(risk)))
+    pairs, agreed = np.zeros((2, len(risk)))
     for _, rows, failed in risk_sets(model):
         first, later = rows[failed], rows[~failed]
         weight = np.outer(weights[first], weights[later])
@@ -89,13 +90,8 @@ def _concordance(fit: Any) -> tuple[float, float]:
             pairs[members] += weight.sum(axis=axis)
             agreed[members] += share.sum(axis=axis)
     share = agreed.sum() / pairs.sum()
-    influence = _by_group(fit, agreed - share * pairs)
+    influence = cluster_totals(model, agreed - share * pairs)
     return share, float(np.linalg.norm(influence) / (pairs.sum() / 2))
-
-
-def _by_group(fit: Any, values: np.ndarray) -> np.ndarray:
-    groups = np.arange(len(values)) if fit.model.groups is None else np.asarray(fit.model.groups)
-    return pd.DataFrame(values).groupby(groups).sum().to_numpy()
 
 
 def cox_statistics(fit: Any) -> dict[str, Any]:
@@ -109,7 +105,7 @@ def cox_statistics(fit: Any) -> dict[str, Any]:
         "score test": score @ np.linalg.solve(null.information.sum(axis=0), score),
     }
     if model.groups is not None:
-        totals = _by_group(fit, null.residuals)
+        totals = cluster_totals(model, null.residuals)
         tests["robust score test"] = score @ np.linalg.solve(totals.T @ totals, score)
     found = {"n": len(model.endog), "events": model.status.sum(), "log likelihood": fit.llf}
     found["concordance"], found["concordance standard error"] = _concordance(fit)

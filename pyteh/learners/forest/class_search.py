@@ -124,7 +124,7 @@ def _search_by_share(
         weight = weights[level, 0] + weights[level, 1]
         shares[level] = ascending[level] = weights[level, 0] / weight if weight > 0 else 0.0
         order[level] = level
-    quicksort(ascending, order, search.stack)
+    quicksort(ascending, order, search.stack, False)
     left0, left1, right0, right1 = 0.0, 0.0, totals[0], totals[1]
     left_weight, right_weight, cut = 0.0, totals[0] + totals[1], NO_CUT
     for i in range(levels - 1):

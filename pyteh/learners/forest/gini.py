@@ -130,7 +130,7 @@ def _search_by_share(
     shares, order = work.shares[:levels], work.order[:levels]
     for level in range(levels):
         shares[level], order[level] = _first_class_share(weights, level), level
-    quicksort(shares, order, work.stack)
+    quicksort(shares, order, work.stack, False)
     left, left_weight = (0.0, 0.0), 0.0
     right, right_weight = totals, totals[0] + totals[1]
     cut = NO_CUT

@@ -59,8 +59,8 @@ def _partition(
 
 
 @kernel
-def quicksort(keys: np.ndarray, items: np.ndarray, stack: np.ndarray) -> None:
-    """Sort `keys` in place, and `items` along with them."""
+def quicksort(keys: np.ndarray, items: np.ndarray, stack: np.ndarray, midway: bool) -> None:
+    """Sort `keys` in place, and `items` along with them. `midway` stops the pivot from moving."""
     first, last, depth = 0, len(keys) - 1, 0
     pivot_place, started = 0.375, False
     while True:
@@ -74,7 +74,7 @@ def quicksort(keys: np.ndarray, items: np.ndarray, stack: np.ndarray) -> None:
             continue
         if short or not started:
             pivot_place, started = moved_pivot(pivot_place), True
-        middle = first + int((last - first) * pivot_place)
+        middle = first + int((last - first) * (0.5 if midway else pivot_place))
         left_end, right_start = _partition(keys, items, first, last, middle)
         if left_end - first > last - right_start:
             stack[depth, 0], stack[depth, 1] = first, left_end
@@ -85,31 +85,11 @@ def quicksort(keys: np.ndarray, items: np.ndarray, stack: np.ndarray) -> None:
         depth += 1
 
 
-def quick_order(values: np.ndarray) -> np.ndarray:
-    """`sort.int(values, method = "quick", index.return = TRUE)$ix - 1`."""
-    order = np.arange(len(values), dtype=np.uint32)
-    quicksort(np.array(values, dtype=np.float64), order, np.empty(STACK_SHAPE, dtype=np.int64))
-    return order
+def quick_order(values: np.ndarray, *, midway: bool = False) -> np.ndarray:
+    """`sort.int(values, method = "quick", index.return = TRUE)$ix - 1`.
 
-
-@kernel
-def _sort_about_midpoints(keys: np.ndarray, items: np.ndarray, stack: np.ndarray) -> None:
-    stack[0, 0], stack[0, 1], depth = 0, len(keys) - 1, 1
-    while depth:
-        depth -= 1
-        first, last = stack[depth, 0], stack[depth, 1]
-        while first < last and (last - first >= SHORT_RANGE or first == 0):
-            left_end, right_start = _partition(keys, items, first, last, (first + last) // 2)
-            if left_end - first > last - right_start:
-                stack[depth, 0], stack[depth, 1], first = first, left_end, right_start
-            else:
-                stack[depth, 0], stack[depth, 1], last = right_start, last, left_end
-            depth += 1
-        _insertion_sort(keys, items, first, last)
-
-
-def midpoint_order(values: np.ndarray) -> np.ndarray:
-    """The order that the algorithm gives as it was published, with the pivot always midway."""
+    With `midway` it is the order that the algorithm gives as it was published.
+    """
     order, stack = np.arange(len(values), dtype=np.uint32), np.empty(STACK_SHAPE, dtype=np.int64)
-    _sort_about_midpoints(np.array(values, dtype=np.float64), order, stack)
+    quicksort(np.array(values, dtype=np.float64), order, stack, midway)
     return order

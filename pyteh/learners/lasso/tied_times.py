@@ -7,7 +7,7 @@ one of that time's events. The rule here was found by comparing answers, and the
 
 import numpy as np
 
-from pyteh.learners.forest.quicksort import midpoint_order
+from pyteh.learners.forest.quicksort import quick_order
 
 _NUDGE = 100 * np.finfo(float).eps  # from 256 on, adding it changes nothing
 
@@ -15,7 +15,7 @@ _NUDGE = 100 * np.finfo(float).eps  # from 256 on, adding it changes nothing
 def as_glmnet_orders(y: np.ndarray) -> np.ndarray:
     """Time and event, with each patient whom glmnet leaves out censored a moment earlier."""
     time, event = y[:, 0], y[:, 1] > 0
-    place = np.argsort(midpoint_order(time + _NUDGE * ~event))
+    place = np.argsort(quick_order(time + _NUDGE * ~event, midway=True))
     times, code = np.unique(time, return_inverse=True)
     first_event = np.full(len(times), len(y))
     np.minimum.at(first_event, code[event], place[event])

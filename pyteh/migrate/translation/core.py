@@ -119,21 +119,25 @@ class Scope:
             return self.make("{}.item()", x) if labelled and len(x.value) == 1 < len(other) else x
         return self.make("{}.to_numpy()" if isinstance(x.value.dtype, np.dtype) else "{}.array", x)
 
+    def text_levels(self, values: Any) -> list[str] | None:
+        """A text vector's levels in R's order, if that is not pandas', which puts "Z" before "a"."""
+        if not (self.dictionary and isinstance(values, pd.Series) and values.dtype == "str"):
+            return None
+        usual = sorted(values.dropna().unique())
+        levels = sorted(usual, key=dictionary_key)
+        return levels if levels != usual else None
+
     def factor_type(self, values: pd.Series) -> Expr:
-        """The categorical type whose levels are in R's order. pandas puts "Z" before "a"."""
-        levels = list(values.astype("category").cat.categories)
-        if (
-            self.dictionary
-            and values.dtype == "str"
-            and levels != sorted(levels, key=dictionary_key)
-        ):
-            return self.make("pd.CategoricalDtype({})", literal(sorted(levels, key=dictionary_key)))
-        return literal("category")
+        levels = self.text_levels(values)
+        return (
+            self.make("pd.CategoricalDtype({})", literal(levels)) if levels else literal("category")
+        )
 
     def ordered_as_in_r(self, x: Expr) -> Expr:
         """A vector to group by or to model."""
-        kind = self.factor_type(x.value) if isinstance(x.value, pd.Series) else literal(None)
-        return x if kind.fixed else self.make("{}.astype({})", x, kind)
+        if not self.text_levels(x.value):
+            return x
+        return self.make("{}.astype({})", x, self.factor_type(x.value))
 
     def in_r_order(self, labels: pd.Index) -> list[Any]:
         keys = [key(label) for label in labels] if labels.dtype.kind not in "if" else []

@@ -1,7 +1,6 @@
 """Making and recoding factors."""
 
 import numpy as np
-import pandas as pd
 
 from pyteh.migrate.translation.core import Expr, Scope, literal, matched, rule
 from pyteh.migrate.translation.operators import as_level, named
@@ -22,11 +21,9 @@ def _factor(s: Scope, call: Call) -> Expr:
     elif call.name == "factor" and "levels" not in given:
         x = s.make("{}.cat.remove_unused_categories()", x)
     if "levels" in given:
-        x = s.make(
-            "{}.cat.set_categories({})", x, as_level(_as_list(s(given["levels"]), x.value), x.value)
-        )
+        x = s.make("{}.cat.set_categories({})", x, as_level(_as_list(s(given["levels"])), x.value))
     if "labels" in given:
-        new = _as_list(s(given["labels"]), x.value)
+        new = _as_list(s(given["labels"]))
         if len(merged := list(dict.fromkeys(new.value))) < len(new.value):
             pairs = dict(zip(x.value.cat.categories, map(literal, new.value), strict=True))
             x = s.make(
@@ -38,7 +35,7 @@ def _factor(s: Scope, call: Call) -> Expr:
     return s.make("{}.cat.as_ordered()", x) if ordered else x
 
 
-def _as_list(levels: Expr, factor: pd.Series) -> Expr:
+def _as_list(levels: Expr) -> Expr:
     return literal(np.ravel(np.array(levels.value, object)).tolist()) if levels.fixed else levels
 
 
@@ -57,7 +54,7 @@ def _relevel(s: Scope, call: Call) -> Expr:
 @rule("fct_relevel")
 def _bring_forward(s: Scope, call: Call) -> Expr:
     x = _factor(s, Call(Name("as.factor"), call.arguments[:1]))
-    first = as_level(_as_list(s(Call(Name("c"), call.arguments[1:])), x.value), x.value).value
+    first = as_level(_as_list(s(Call(Name("c"), call.arguments[1:]))), x.value).value
     order = list(dict.fromkeys([*first, *x.value.cat.categories]))
     return s.make("{}.cat.reorder_categories({})", x, literal(order))
 
@@ -82,9 +79,7 @@ def _cut(s: Scope, call: Call) -> Expr:
         for name in ("right", "include_lowest")
         if name.replace("_", ".") in given
     )
-    given["labels"] = (
-        _as_list(given["labels"], given["x"].value) if "labels" in given else literal(None)
-    )
+    given["labels"] = _as_list(given["labels"]) if "labels" in given else literal(None)
     return s.make(
         f"pd.cut({{x}}, {{breaks}}, labels={{labels}}{options}).cat.as_unordered()",
         **{k.replace(".", "_"): v for k, v in given.items()},

@@ -137,9 +137,9 @@ def _term(s: Scope, x: Expr, coding: dict[str, Any] | None) -> str:
             if len(coding["levels"]) == x.value.nunique()
             else x
         )
-    if coding and not (kind := s.factor_type(x.value)).fixed:
+    if coding and (levels := s.text_levels(x.value)):
         plain = re.sub(r"^C\((.*)\)$", r"\1", x.code)
-        x = replace(x, code=f"C({plain}, levels={list(kind.value.categories)})")
+        x = replace(x, code=f"C({plain}, levels={levels})")
     tree = ast.parse(x.code, mode="eval").body
     code = ast.unparse(tree)
     return f"I({code})" if isinstance(tree, ast.BinOp | ast.Compare | ast.UnaryOp) else code

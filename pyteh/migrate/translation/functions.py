@@ -195,19 +195,12 @@ def function_of(s: Scope, node: Node | None, example: pd.Series, rest: tuple[Arg
     """R's function of one vector, as a lambda."""
     x = Expr(s.fresh("x", "values"), example)
     if isinstance(node, Call) and node.name == "~":
-        return (
-            f"lambda {x.code}: {replace(s, bound=s.bound | {'.': x, '.x': x})(node.values[0]).code}"
-        )
-    if isinstance(node, Call) and node.name == "function":
-        name, body = node.values[0].arguments[0].label, node.values[1]  # type: ignore[union-attr]
-        body = (
-            body.values[0]
-            if isinstance(body, Call) and body.name == "{" and len(body.values) == 1
-            else body
-        )
+        names, body = [".", ".x"], node.values[0]
+    elif isinstance(node, Call) and node.name == "function":
+        names, body = [node.values[0].arguments[0].label], node.values[1]  # type: ignore[union-attr]
     else:
-        name, body = ".x", Call(Name(word(node)), (Argument("", Name(".x")), *rest))
-    return f"lambda {x.code}: {replace(s, bound=s.bound | {name: x})(body).code}"
+        names, body = [".x"], Call(Name(word(node)), (Argument("", Name(".x")), *rest))
+    return f"lambda {x.code}: {replace(s, bound=s.bound | dict.fromkeys(names, x))(body).code}"
 
 
 @rule("sapply", "lapply", "tapply", "apply")

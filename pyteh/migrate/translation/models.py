@@ -8,7 +8,7 @@ from pyteh.migrate.calls import Stays
 from pyteh.migrate.tables import Summary
 from pyteh.migrate.translation.core import Expr, Scope, literal, matched, rule, templates
 from pyteh.migrate.translation.operators import named
-from r_bridge.syntax import Argument, Call, Name, Node, walk, word
+from r_bridge.syntax import Call, Name, Node, walk, word
 
 _COEFFICIENTS = "pd.Series({x}.params, {x}.model.exog_names)"
 _PARTS = {
@@ -81,6 +81,10 @@ def _coefficients(s: Scope, call: Call) -> Expr:
     given = {name: s(node) for name, node in matched(call, "object s").items()}
     if not isinstance(given["object"].value, Path | CrossValidation):
         return part_of(s, given["object"], "coefficients")
+    return _path_coefficients(s, given)
+
+
+def _path_coefficients(s: Scope, given: dict[str, Expr]) -> Expr:
     path, at = _on_path(s, given)
     if path.value.intercepts.any():
         return s.make("pd.DataFrame(np.column_stack({}.at({})).T)", path, at)
@@ -104,8 +108,12 @@ def _tidy(s: Scope, call: Call) -> Expr:
     fit = given.pop("x")
     options = "".join(f", {k.replace('.', '_')}={v.code}" for k, v in given.items())
     order = s.in_r_order(names := pd.Index(fit.value.model.exog_names))
-    rows = f".iloc[{list(map(names.get_loc, order))}]" * (order != list(names))
-    return s.make("tables.tidy({}{}){}", fit, options, rows and f"{rows}.reset_index(drop=True)")
+    table = s.make("tables.tidy({}{})", fit, options)
+    if order == list(names):
+        return table
+    return s.make(
+        "{}.iloc[{}].reset_index(drop=True)", table, literal([*map(names.get_loc, order)])
+    )
 
 
 @rule("model.matrix")
@@ -159,8 +167,7 @@ def _anova(s: Scope, call: Call) -> Expr:
 
 @rule("predict", "predict.glm", "predict.lm", "predict.glmnet")
 def _predict(s: Scope, call: Call) -> Expr:
-    nodes = matched(call, "object newdata type n.trees s newx")
-    given = {name: s(node) for name, node in nodes.items()}
+    given = {k: s(v) for k, v in matched(call, "object newdata type n.trees s newx").items()}
     fit, new, kind = (
         given["object"],
         given.get("newdata"),
@@ -168,8 +175,7 @@ def _predict(s: Scope, call: Call) -> Expr:
     )
     if isinstance(fit.value, Path | CrossValidation):
         if kind.startswith("coef"):
-            kept = (Argument(name, nodes[name]) for name in ("object", "s") if name in nodes)
-            return _coefficients(s, Call(Name("coef"), tuple(kept)))
+            return _path_coefficients(s, given)
         (path, at), new = _on_path(s, given), given.get("newx") or given["newdata"]
         linear = s.make("pd.DataFrame({}.linear_predictors({}, {}), {}.index)", path, new, at, new)
         linear = s.make("{}[0]", linear) if len(at.value) == 1 else linear

@@ -35,8 +35,10 @@ def _read(s: Scope, call: Call) -> Expr:
         return s.make(_WHOLE[call.name], path)
     given = {name: literal(value) for name, value in _TEXT[call.name].items()} | given
     options = "".join(
-        f", {_OPTIONS[k]}={v.code}" for k, v in given.items() if k in _OPTIONS and v.value != ","
-    ) + ', decimal=","' * ("dec" in given and given["dec"].value == ",")
+        f", {_OPTIONS[k]}={v.code}"
+        for k, v in given.items()
+        if k in _OPTIONS and (_OPTIONS[k], v.value) != ("sep", ",")
+    )
     if "row.names" in given:
         options += f", index_col={given['row.names'].value - 1}"
     if (header := given.get("header") or given.get("col_names")) and not header.value:

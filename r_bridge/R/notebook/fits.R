@@ -132,11 +132,12 @@ enter_booster <- function(frame) {
   if (length(fits$open)) fits$open[[1]]$inner <- given_arguments(frame)[c("x", "y", "w", "offset")]
 }
 
+sorts_as_dictionary <- function() sort(c("B", "a"))[1] == "a"
+
 # The settings that a learner used, where it mends or completes those that it was given.
 settled <- function(name, given, model) {
   rows <- function(x) if (NROW(x) > 1) utils::head(x, model$nTrain)
   in_order <- function(x) if (is.null(names(x))) x else x[model$classes]
-  measures <- c(mse = "mse", mae = "mae", class = "class", auc = "auc", C = "C", deviance = "deviance")
   switch(name,
     gbm = c(
       model[c("n.trees", "shrinkage", "interaction.depth", "bag.fraction", "n.minobsinnode")],
@@ -147,10 +148,10 @@ settled <- function(name, given, model) {
       mtry = if (!is.null(given$mtry)) model$mtry, importance = if (isTRUE(given$localImp)) TRUE else given$importance,
       classwt = in_order(given$classwt), cutoff = in_order(given$cutoff)
     ),
-    cv.glmnet = list(type.measure = if (!is.null(given$type.measure)) unname(measures[names(model$name)])),
+    cv.glmnet = list(type.measure = if (!is.null(given$type.measure)) names(model$name)),
     mice = list(
       method = if (!is.null(given$defaultMethod)) unname(model$method) else given$method,
-      version = if (utils::packageVersion("mice") >= "3.18") "3.18", collation = if (sort(c("a", "B"))[1] == "B") "C"
+      version = if (utils::packageVersion("mice") >= "3.18") "3.18", collation = if (!sorts_as_dictionary()) "C"
     )
   )
 }

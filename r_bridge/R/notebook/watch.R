@@ -161,7 +161,7 @@ watch <- function(file, folder, seed, pieces) {
   watch_function("knitr", "kable", bquote(.(note_table)(x)))
   # Written on the way out, so that a script which ends with quit() is recorded too.
   reg.finalizer(seen, onexit = TRUE, function(seen) {
-    record <- list(format = 1, pieces = seen$pieces, failure = seen$failure, dictionary = sort(c("B", "a"))[1] == "a")
+    record <- list(format = 1, pieces = seen$pieces, failure = seen$failure, dictionary = sorts_as_dictionary())
     writeBin(charToRaw(json(record)), file.path(folder, "record.json"))
   })
   set.seed(seed)
